@@ -1,0 +1,1 @@
+"""A text language for system reliability models, and its compiler."""

@@ -1,0 +1,1 @@
+"""One neutral program, and one small printer for each target."""

@@ -1,0 +1,175 @@
+"""Errors and warnings as data, and their one rendering as text."""
+
+from __future__ import annotations
+
+import bisect
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+_WIDEST_EXCERPT = 160
+_MOST_CANDIDATES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A named text whose lines end in a line feed."""
+
+    name: str
+    text: str = field(repr=False)
+
+    @cached_property
+    def line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.text))]
+
+    def position(self, offset: int) -> tuple[int, int]:
+        """The line and column of an offset, both counted from 1."""
+        line = bisect.bisect_right(self.line_starts, offset)
+        return line, offset - self.line_starts[line - 1] + 1
+
+    def line(self, number: int) -> str:
+        start = self.line_starts[number - 1]
+        end = self.text.find("\n", start)
+        return self.text[start:] if end < 0 else self.text[start:end]
+
+
+class Span(NamedTuple):
+    """The characters `start` up to `end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    @property
+    def line(self) -> int:
+        return self.source.position(self.start)[0]
+
+    @property
+    def column(self) -> int:
+        return self.source.position(self.start)[1]
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """What is wrong (`message`), where (`span`) and the way out (`hint`). `fix` is text to replace the span."""
+
+    severity: Literal["error", "warning"]
+    code: str
+    message: str
+    span: Span | None = None
+    hint: str | None = None
+    fix: str | None = None
+
+    @property
+    def file(self) -> str | None:
+        return self.span.source.name if self.span else None
+
+    @property
+    def line(self) -> int | None:
+        return self.span.line if self.span else None
+
+    @property
+    def column(self) -> int | None:
+        return self.span.column if self.span else None
+
+    def as_json(self) -> dict[str, object]:
+        keys = ("severity", "code", "message", "file", "line", "column", "hint")
+        return {key: getattr(self, key) for key in keys}
+
+    def render(self, highlight: Callable[[str], str] = str) -> str:
+        """The message with its source line and a caret."""
+        head = f"{self.severity}[{self.code}]: {printable(self.message)}"
+        hint = printable(self.hint or "")
+        if self.span is None:
+            return f"{head}\n  = {hint}" if hint else head
+        number, column = self.span.source.position(self.span.start)
+        line = printable(self.span.source.line(number).replace("\t", " "))
+        first = max(0, column - 1 - _WIDEST_EXCERPT // 2) if len(line) > _WIDEST_EXCERPT else 0
+        shown, start = line[first : first + _WIDEST_EXCERPT], column - 1 - first
+        carets = "^" * max(1, _width(shown[start : start + self.span.end - self.span.start]))
+        gutter = " " * len(str(number))
+        lines = [
+            head,
+            f"{gutter}--> {printable(self.span.source.name)}:{number}:{column}",
+            f"{gutter} |",
+            f"{number} | {highlight(shown)}",
+            f"{gutter} | {' ' * _width(shown[:start])}{carets} {hint}",
+        ]
+        return "\n".join(text.rstrip() for text in lines)
+
+    def __str__(self) -> str:
+        return self.render()
+
+
+class ModelError(Exception):
+    """Bad input or a refusal. `diagnostics` says what, where and the way out."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.diagnostics))
+
+
+class NotApplicable(ModelError):
+    """One method cannot do this, so the caller may try another. Uncaught, it is a refusal."""
+
+
+class Unbound(ModelError):
+    """A number was asked of something that still holds a symbol."""
+
+
+def error(
+    code: str, message: str, span: Span | None = None, hint: str | None = None, fix: str | None = None
+) -> ModelError:
+    return ModelError([Diagnostic("error", code, message, span, hint, fix)])
+
+
+def not_applicable(code: str, message: str, span: Span | None = None, hint: str | None = None) -> NotApplicable:
+    return NotApplicable([Diagnostic("error", code, message, span, hint)])
+
+
+def unbound(message: str, span: Span | None = None, hint: str | None = None) -> Unbound:
+    return Unbound([Diagnostic("error", "no-value", message, span, hint)])
+
+
+def warning(
+    code: str, message: str, span: Span | None = None, hint: str | None = None, fix: str | None = None
+) -> Diagnostic:
+    return Diagnostic("warning", code, message, span, hint, fix)
+
+
+def closest(word: str, candidates: Iterable[str]) -> str | None:
+    """The candidate that `word` is most likely a slip for."""
+    by_folded = {c.casefold(): c for c in candidates if abs(len(c) - len(word)) <= 4 and c != word}
+    if word.casefold() in by_folded:
+        return by_folded[word.casefold()]
+    pool = sorted(by_folded, key=lambda c: c[:2] != word[:2].casefold())[:_MOST_CANDIDATES]
+    found = difflib.get_close_matches(word.casefold()[:80], pool, n=1, cutoff=0.7)
+    return by_folded[found[0]] if found else None
+
+
+def unknown(code: str, message: str, word: str, candidates: Iterable[str], span: Span | None, hint: str) -> ModelError:
+    """An error for a word that is not among the candidates; `hint` serves when none is close."""
+    match = closest(word, candidates)
+    if match is None:
+        return error(code, message, span, hint)
+    return error(code, message, span, f"did you mean `{match}`?", match if span and span.text == word else None)
+
+
+def printable(text: str) -> str:
+    """Text from a model, with the control characters that would steer a terminal replaced."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", "\ufffd", text)
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

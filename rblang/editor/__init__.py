@@ -1,0 +1,1 @@
+"""Support for editors: highlighting and the language server."""

@@ -1,0 +1,1 @@
+"""Immutable items, expressions and distributions. Knows no syntax and no solver."""

@@ -1,0 +1,261 @@
+"""The formulas of each named distribution. Equations, numbers, code and simulation all read these."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+from rblang.ir.distributions import DOWN, UP, Distribution, Family, Parametric, slot
+from rblang.ir.expressions import INFINITY, ONE, PI, TIME, ZERO, Expr, op
+
+exp, log, sqrt, expm1, log1p = (partial(op, name) for name in ("exp", "log", "sqrt", "expm1", "log1p"))
+erfc, gammaln, choose = (partial(op, name) for name in ("erfc", "gammaln", "if"))
+t = TIME
+
+# Each inverse starts from whichever of the two probabilities is the smaller, and so the more precise.
+_EARLY = op("lt", DOWN, Fraction(1, 2))
+_CUMULATIVE_HAZARD = choose(_EARLY, -log1p(-DOWN), -log(UP))
+_NORMAL_SCORE = choose(_EARLY, op("ndtri", DOWN), -op("ndtri", UP))
+_LOG_ODDS = log(DOWN) - log(UP)
+_STARTED = op("gt", t, 0)
+
+
+def _gamma_quantile(shape: Expr, below: Expr, above: Expr) -> Expr:
+    small = op("lt", below, Fraction(1, 2))
+    return choose(small, op("gammaincinv", shape, below), op("gammainccinv", shape, above))
+
+
+def _normal_tail(z: Expr) -> Expr:
+    return erfc(z / sqrt(2)) / 2
+
+
+def _normal_density(z: Expr) -> Expr:
+    return exp(-(z**2) / 2) / sqrt(2 * PI)
+
+
+def _logistic_density(z: Expr) -> Expr:
+    return 1 / ((1 + exp(z)) * (1 + exp(-z)))
+
+
+def _exponential(rate: Expr) -> dict[str, Expr]:
+    exposure = choose(op("gt", rate, 0), rate * t, ZERO)  # a rate of 0 never fails, even in the long run
+    return {
+        "reliability": exp(-exposure),
+        "unreliability": -expm1(-exposure),
+        "density": rate * exp(-exposure),
+        "quantile": choose(op("gt", rate, 0), _CUMULATIVE_HAZARD / op("max", rate, ZERO), INFINITY),
+        "mean": choose(op("gt", rate, 0), 1 / op("max", rate, ZERO), INFINITY),
+    }
+
+
+def _weibull(shape: Expr, scale: Expr, location: Expr) -> dict[str, Expr]:
+    x = op("max", t - location, 0) / scale
+    return {
+        "reliability": exp(-(x**shape)),
+        "unreliability": -expm1(-(x**shape)),
+        "density": choose(op("ge", t, location), shape / scale * exp(op("xlogy", shape - 1, x) - x**shape), 0),
+        "quantile": location + scale * _CUMULATIVE_HAZARD ** (1 / shape),
+        "mean": location + scale * exp(gammaln(1 + 1 / shape)),
+    }
+
+
+def _rayleigh(sigma: Expr) -> dict[str, Expr]:
+    exposure = t**2 / (2 * sigma**2)
+    return {
+        "reliability": exp(-exposure),
+        "unreliability": -expm1(-exposure),
+        "density": t / sigma**2 * exp(-exposure),
+        "quantile": sigma * sqrt(2 * _CUMULATIVE_HAZARD),
+        "mean": sigma * sqrt(PI / 2),
+    }
+
+
+def _normal(mean: Expr, sd: Expr) -> dict[str, Expr]:
+    z = (t - mean) / sd
+    return {
+        "reliability": _normal_tail(z),
+        "unreliability": _normal_tail(-z),
+        "density": _normal_density(z) / sd,
+        "quantile": mean + sd * _NORMAL_SCORE,
+        "mean": mean,
+    }
+
+
+def _lognormal(mu: Expr, sigma: Expr) -> dict[str, Expr]:
+    z = (log(t) - mu) / sigma
+    return {
+        "reliability": _normal_tail(z),
+        "unreliability": _normal_tail(-z),
+        "density": choose(_STARTED, _normal_density(z) / (sigma * t), 0),
+        "quantile": exp(mu + sigma * _NORMAL_SCORE),
+        "mean": exp(mu + sigma**2 / 2),
+    }
+
+
+def _gamma(shape: Expr, rate: Expr) -> dict[str, Expr]:
+    return {
+        "reliability": op("gammaincc", shape, rate * t),
+        "unreliability": op("gammainc", shape, rate * t),
+        "density": rate * exp(op("xlogy", shape - 1, rate * t) - rate * t - gammaln(shape)),
+        "quantile": _gamma_quantile(shape, DOWN, UP) / rate,
+        "mean": shape / rate,
+    }
+
+
+def _generalized_gamma(mu: Expr, sigma: Expr, lambda_: Expr) -> dict[str, Expr]:
+    rising, lognormal = op("gt", lambda_, 0), op("eq", lambda_, 0)
+    q = choose(lognormal, 1, lambda_)  # keeps the unused branch defined
+    k, power = 1 / q**2, q / sigma
+    x = k * exp(power * (log(t) - mu))
+    below, above = op("gammainc", k, x), op("gammaincc", k, x)
+    moment = k + 1 / power
+    log_density = op("xlogy", k * power - 1, t) + k * (log(k) - power * mu) - x - gammaln(k)
+    general = {
+        "reliability": choose(rising, above, below),
+        "unreliability": choose(rising, below, above),
+        "density": choose(op("or", rising, _STARTED), op("abs", power) * exp(log_density), 0),
+        "quantile": exp(mu)
+        * (choose(rising, _gamma_quantile(k, DOWN, UP), _gamma_quantile(k, UP, DOWN)) / k) ** (1 / power),
+        "mean": choose(op("gt", moment, 0), exp(mu - log(k) / power + gammaln(moment) - gammaln(k)), INFINITY),
+    }
+    return {name: choose(lognormal, limit, general[name]) for name, limit in _lognormal(mu, sigma).items()}
+
+
+def _logistic(mu: Expr, sigma: Expr) -> dict[str, Expr]:
+    z = (t - mu) / sigma
+    return {
+        "reliability": 1 / (1 + exp(z)),
+        "unreliability": 1 / (1 + exp(-z)),
+        "density": _logistic_density(z) / sigma,
+        "quantile": mu + sigma * _LOG_ODDS,
+        "mean": mu,
+    }
+
+
+def _loglogistic(mu: Expr, sigma: Expr) -> dict[str, Expr]:
+    z = (log(t) - mu) / sigma
+    at_zero = exp(op("xlogy", 1 / sigma - 1, t) - mu / sigma) / sigma
+    return {
+        "reliability": 1 / (1 + exp(z)),
+        "unreliability": 1 / (1 + exp(-z)),
+        "density": choose(_STARTED, _logistic_density(z) / (sigma * t), at_zero),
+        "quantile": exp(mu + sigma * _LOG_ODDS),
+        "mean": choose(op("lt", sigma, 1), exp(mu) * PI * sigma / op("sin", PI * sigma), INFINITY),
+    }
+
+
+def _gumbel(mu: Expr, sigma: Expr) -> dict[str, Expr]:
+    z = (t - mu) / sigma
+    euler = Fraction("0.57721566490153286060651209")
+    return {
+        "reliability": exp(-exp(z)),
+        "unreliability": -expm1(-exp(z)),
+        "density": exp(z - exp(z)) / sigma,
+        "quantile": mu + sigma * log(_CUMULATIVE_HAZARD),
+        "mean": mu - euler * sigma,
+    }
+
+
+def _uniform(low: Expr, high: Expr) -> dict[str, Expr]:
+    def share(length: Expr) -> Expr:
+        return op("min", 1, op("max", 0, length / (high - low)))
+
+    return {
+        "reliability": share(high - t),
+        "unreliability": share(t - low),
+        "density": choose(op("and", op("ge", t, low), op("lt", t, high)), 1 / (high - low), 0),
+        "quantile": low + (high - low) * DOWN,
+        "mean": (low + high) / 2,
+    }
+
+
+def _beta(alpha: Expr, beta: Expr) -> dict[str, Expr]:
+    x = op("min", t, 1)
+    log_kernel = op("xlogy", alpha - 1, x) + op("xlogy", beta - 1, 1 - x)
+    return {
+        "reliability": op("betainc", beta, alpha, 1 - x),
+        "unreliability": op("betainc", alpha, beta, x),
+        "density": choose(op("lt", t, 1), exp(log_kernel + gammaln(alpha + beta) - gammaln(alpha) - gammaln(beta)), 0),
+        "quantile": op("betaincinv", alpha, beta, DOWN),
+        "mean": alpha / (alpha + beta),
+    }
+
+
+def _fixed(time: Expr) -> dict[str, Expr]:
+    lasts = op("or", op("lt", t, time), op("eq", time, INFINITY))
+    return {
+        "reliability": choose(lasts, 1, 0),
+        "unreliability": choose(lasts, 0, 1),
+        "density": ZERO,
+        "quantile": time,
+        "mean": time,
+    }
+
+
+def _static(reliability: Expr, unreliability: Expr) -> dict[str, Expr]:
+    return {
+        "reliability": reliability,
+        "unreliability": unreliability,
+        "density": ZERO,
+        "quantile": choose(op("lt", DOWN, unreliability), ZERO, INFINITY),
+        "mean": choose(op("gt", reliability, 0), INFINITY, ZERO),
+    }
+
+
+def _family(
+    formulas: Callable[..., dict[str, Expr]], parameters: str, corners: str = "", signed: bool = False
+) -> Family:
+    names = tuple(parameters.split())
+    found = formulas(*map(slot, names))
+    ordered = (found[key] for key in ("reliability", "unreliability", "density", "quantile", "mean"))
+    reliability, unreliability, density, quantile, mean = ordered
+    name, edges = formulas.__name__.lstrip("_"), tuple(map(slot, corners.split()))
+    return Family(name, names, reliability, unreliability, density, quantile, mean, edges, signed)
+
+
+FAMILIES = {
+    family.name: family
+    for family in (
+        _family(_exponential, "rate"),
+        _family(_weibull, "shape scale location", corners="location"),
+        _family(_rayleigh, "sigma"),
+        _family(_normal, "mean sd", signed=True),
+        _family(_lognormal, "mu sigma"),
+        _family(_gamma, "shape rate"),
+        _family(_generalized_gamma, "mu sigma lambda"),
+        _family(_logistic, "mu sigma", signed=True),
+        _family(_loglogistic, "mu sigma"),
+        _family(_gumbel, "mu sigma", signed=True),
+        _family(_uniform, "low high", corners="low high", signed=True),
+        _family(_beta, "alpha beta"),
+        _family(_fixed, "time", corners="time"),
+        _family(_static, "reliability unreliability"),
+    )
+}
+
+
+def exponential(rate: Expr) -> Parametric:
+    return Parametric(FAMILIES["exponential"], (rate,))
+
+
+def static(unreliability: Expr) -> Parametric:
+    return Parametric(FAMILIES["static"], (ONE - unreliability, unreliability))
+
+
+def is_family(distribution: Distribution | None, name: str) -> bool:
+    return isinstance(distribution, Parametric) and distribution.family.name == name
+
+
+def constant_rate(distribution: Distribution | None) -> Expr | None:
+    """The rate, if the distribution is exponential under any name."""
+    if not isinstance(distribution, Parametric):
+        return None
+    match distribution.family.name:
+        case "exponential":
+            return distribution["rate"]
+        case "gamma" if distribution["shape"] == ONE:
+            return distribution["rate"]
+        case "weibull" if distribution["shape"] == ONE and distribution["location"] == ZERO:
+            return 1 / distribution["scale"]
+    return None

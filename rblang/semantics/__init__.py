@@ -1,0 +1,1 @@
+"""From the syntax tree to the IR: names, imports, templates, types and units."""

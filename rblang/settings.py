@@ -1,0 +1,43 @@
+"""Limits and options, passed with each call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """How much a model may ask for before it is refused."""
+
+    file_size: int = 20_000_000
+    items: int = 1_000_000
+    template_depth: int = 40
+    import_depth: int = 40
+    steps: int = 20_000_000
+    diagram_nodes: int = 60_000_000
+    states: int = 5_000_000
+    equation_size: int = 200_000
+
+
+Progress = Callable[[str, float | None], None]
+"""Told what is being done, and the share of it that is done where that is known."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How results are obtained. `runs`, `precision`, `seed`, `workers` and `scheduler` steer simulation."""
+
+    limits: Limits = Limits()
+    method: Literal["auto", "simulation"] = "auto"
+    runs: int | None = None
+    precision: float | None = None
+    seed: int = 0
+    workers: int = 1
+    scheduler: str | None = None
+    progress: Progress | None = field(default=None, compare=False)
+
+    def report(self, task: str, share: float | None = None) -> None:
+        if self.progress:
+            self.progress(task, share)

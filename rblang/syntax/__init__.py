@@ -1,0 +1,1 @@
+"""From bytes to text to a syntax tree, and back."""
