@@ -1,0 +1,100 @@
+"""The decision diagram of one gate, from those of its inputs. True means "works"."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+from rblang.plan.kernel import Function, Functions
+from rblang.plan.logic import Gate, Kind, Wiring
+from rblang.plan.networks import END, START
+from rblang.plan.wiring import feeding_order
+
+_JOINS = {Kind.SERIES: Function.__and__, Kind.PARALLEL: Function.__or__, Kind.XOR: Function.equiv}
+
+
+def gate_function(store: Functions, gate: Gate, inputs: list[Function]) -> Function:
+    if gate.kind is Kind.NOT:
+        return ~inputs[0]
+    if gate.wiring:
+        return _network(store, gate.wiring, [store.true, store.true, *inputs])
+    if gate.kind is Kind.VOTE:
+        return _at_least(store, gate.need, inputs)
+    return reduce(_JOINS[gate.kind], _deepest_first(inputs))
+
+
+def _depth(function: Function) -> int:
+    level = function.node_level()
+    return 1 << 32 if level is None else level
+
+
+def _deepest_first(functions: list[Function]) -> list[Function]:
+    """Adding to the top of a diagram costs little, and adding to its bottom copies all of it."""
+    return sorted(functions, key=_depth)[::-1] if len(functions) > 2 else functions
+
+
+def _at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
+    if need == 1:
+        return reduce(Function.__or__, _deepest_first(inputs), store.false)
+    reached = [store.true] + [store.false] * need
+    for done, function in enumerate(_deepest_first(inputs), 1):
+        for count in range(min(done, need), max(0, need - 1 - len(inputs) + done), -1):
+            reached[count] = function.ite(reached[count - 1], reached[count])
+    return reached[need]
+
+
+def _network(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Function:
+    groups = feeding_order(wiring)
+    if max(wiring.needs) == 1 and max(map(len, groups)) > 4:
+        return _by_elimination(store, wiring, works)
+    fed = [store.false] * len(works)
+    fed[START] = store.true
+    for group in groups:
+        changed = group != [START]
+        while changed:  # from nothing fed upwards, which gives the least fixed point
+            changed = False
+            for vertex in group:
+                sources = [fed[source] for source in wiring.feeders[vertex]]
+                function = works[vertex] & _at_least(store, wiring.needs[vertex], sources)
+                changed |= len(group) > 1 and function != fed[vertex]
+                fed[vertex] = function
+            group.reverse()
+    return fed[END]
+
+
+def _by_elimination(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Function:
+    """Replaces each vertex by links between its neighbours, which takes one pass however the cycles run."""
+    before = [dict.fromkeys(sources, store.true) for sources in wiring.feeders]
+    after: list[dict[int, None]] = [{} for _ in works]
+    for vertex, sources in enumerate(wiring.feeders):
+        for source in sources:
+            after[source][vertex] = None
+    for vertex in _elimination_order(before, after, works):
+        for source in before[vertex]:
+            del after[source][vertex]
+        for target in after[vertex]:
+            onward = before[target].pop(vertex)
+            for source, inward in before[vertex].items():
+                if source != target:
+                    direct = before[target].get(source, store.false)
+                    before[target][source] = works[vertex].ite(direct | (inward & onward), direct)
+                    after[source][target] = None
+    return before[END].get(START, store.false)
+
+
+def _elimination_order(
+    before: Sequence[dict[int, Function]], after: Sequence[dict[int, None]], works: Sequence[Function]
+) -> list[int]:
+    """Deepest variable first. A junction has none, and goes after its last neighbour."""
+    own = [function.node_level() for function in works]
+
+    def depth(vertex: int) -> float:
+        level = own[vertex]
+        if level is not None:
+            return level
+        return (
+            min((own[other] or 0 for other in (*before[vertex], *after[vertex]) if own[other] is not None), default=0)
+            - 0.5
+        )
+
+    return sorted(range(2, len(works)), key=depth, reverse=True)

@@ -1,0 +1,91 @@
+"""Plans static logic: one step for each module, flat where it can be and a decision diagram where not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rblang.diagnostics import error
+from rblang.ir.items import Item
+from rblang.plan.diagrams import Table, TooLarge, build_diagram
+from rblang.plan.logic import FAILED, WORKS, Circuit, Gate, Kind, Logic
+from rblang.plan.plan import Diagram, Negation, Plan, Step, Threshold
+from rblang.plan.simplify import Survey, is_flat, simplified
+from rblang.settings import Settings
+
+
+def plan_structure(item: Item, settings: Settings) -> Plan:
+    """The plan of votes, negations and networks over independent leaves. Leaves that constants mask are left out."""
+    try:
+        return plan_with(item, lambda circuit, _: build_diagram(circuit, settings))
+    except TooLarge:
+        raise error(
+            "too-large",
+            f"the decision diagram of `{item.title}` needs more than {settings.limits.diagram_nodes:,} nodes",
+            item.span,
+            "ask for guaranteed bounds with `unavailability_lower` and `unavailability_upper`, "
+            "or raise the limit `diagram_nodes`",
+        ) from None
+
+
+def plan_with(item: Item, build: Callable[[Circuit, tuple[int, ...]], Table]) -> Plan:
+    """`build` is given each distinct module that needs a diagram, and the values that are its variables."""
+    logic, root, found = simplified(item)
+    if root <= WORKS:
+        return Plan((), (Threshold((), WORKS - root, item.name),))
+    leaves = [node for node in found.order if node in logic.parts]
+    values = {node: value for value, node in enumerate(leaves)}
+    steps: list[Step] = []
+    tables: dict[Circuit, Table] = {}
+    for node in found.order:
+        gate = logic.gates[node]
+        if not gate.inputs or not found.is_module[node]:
+            continue
+        name = logic.names.get(node, "")
+        if gate.kind not in (Kind.XOR, Kind.NETWORK) and is_flat(gate, found):
+            steps.append(_flat_step(gate, tuple(values[child] for child in gate.inputs), name))
+        else:
+            circuit, variables = _circuit(logic, node, found)
+            inputs = tuple(values[variable] for variable in variables)
+            if circuit not in tables:
+                tables[circuit] = build(circuit, inputs)
+            steps.append(_diagram_step(tables[circuit], inputs, name))
+        values[node] = len(leaves) + len(steps) - 1
+    return Plan(tuple(logic.parts[node] for node in leaves), tuple(steps))
+
+
+def _flat_step(gate: Gate, inputs: tuple[int, ...], name: str) -> Step:
+    if gate.kind is Kind.NOT:
+        return Negation((inputs[0],), name)
+    need = len(inputs) if gate.kind is Kind.SERIES else 1 if gate.kind is Kind.PARALLEL else gate.need
+    return Threshold(inputs, need, name)
+
+
+def _diagram_step(table: Table, inputs: tuple[int, ...], name: str) -> Step:
+    if table.root <= WORKS:
+        return Threshold((), WORKS - table.root, name)
+    return Diagram(tuple(inputs[index] for index in table.order), table.variable, table.high, table.low, name)
+
+
+def _circuit(logic: Logic, root: int, found: Survey) -> tuple[Circuit, list[int]]:
+    """The module at the root, numbered so that alike modules are equal, and the nodes that are its variables."""
+    variables: list[int] = []
+    inner: list[int] = []
+    seen = {FAILED, WORKS}
+    stack = [~root, *reversed(logic.gates[root].inputs)]
+    while stack:
+        node = stack.pop()
+        if node < 0:
+            inner.append(~node)
+        elif node not in seen:
+            seen.add(node)
+            if found.is_module[node]:
+                variables.append(node)
+            else:
+                stack.append(~node)
+                stack.extend(reversed(logic.gates[node].inputs))
+    local = {node: index for index, node in enumerate((FAILED, WORKS, *variables, *inner))}
+    gates = (logic.gates[node] for node in inner)
+    renumbered = (
+        Gate(kind, tuple(map(local.__getitem__, inputs)), need, wiring) for kind, inputs, need, wiring in gates
+    )
+    return Circuit(len(variables), tuple(renumbered)), variables
