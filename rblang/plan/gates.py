@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 from rblang.plan.kernel import Function, Functions
@@ -10,6 +10,7 @@ from rblang.plan.logic import Gate, Kind, Wiring
 from rblang.plan.networks import END, START
 from rblang.plan.wiring import feeding_order
 
+_FEW = 12
 _JOINS = {Kind.SERIES: Function.__and__, Kind.PARALLEL: Function.__or__, Kind.XOR: Function.equiv}
 
 
@@ -20,7 +21,15 @@ def gate_function(store: Functions, gate: Gate, inputs: list[Function]) -> Funct
         return _network(store, gate.wiring, [store.true, store.true, *inputs])
     if gate.kind is Kind.VOTE:
         return _at_least(store, gate.need, inputs)
-    return reduce(_JOINS[gate.kind], _deepest_first(inputs))
+    return _joined(_JOINS[gate.kind], inputs)
+
+
+def _joined(join: Callable[[Function, Function], Function], inputs: list[Function]) -> Function:
+    """Many inputs are first joined in pairs, so that none is copied more than a few times whatever their order."""
+    inputs = _deepest_first(inputs)
+    while len(inputs) > _FEW:
+        inputs = [reduce(join, inputs[index : index + 2]) for index in range(0, len(inputs), 2)]
+    return reduce(join, inputs)
 
 
 def _depth(function: Function) -> int:
@@ -30,12 +39,12 @@ def _depth(function: Function) -> int:
 
 def _deepest_first(functions: list[Function]) -> list[Function]:
     """Adding to the top of a diagram costs little, and adding to its bottom copies all of it."""
-    return sorted(functions, key=_depth)[::-1] if len(functions) > 2 else functions
+    return sorted(functions, key=_depth, reverse=True) if len(functions) > 2 else functions
 
 
 def _at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
     if need == 1:
-        return reduce(Function.__or__, _deepest_first(inputs), store.false)
+        return _joined(Function.__or__, inputs) if inputs else store.false
     reached = [store.true] + [store.false] * need
     for done, function in enumerate(_deepest_first(inputs), 1):
         for count in range(min(done, need), max(0, need - 1 - len(inputs) + done), -1):

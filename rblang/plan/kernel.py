@@ -21,8 +21,8 @@ Indexes = NDArray[np.int32]
 Node = TypeVar("Node", BDDFunction, ZBDDFunction)
 
 _MOST_WALKED = 150
-_LARGEST_CACHE = 1 << 22
-_SHALLOW = 500
+_LARGEST_CACHE = 1 << 24
+_SHALLOW = 1000
 _STACK_PER_LEVEL = 1024
 _STACK_SIZE_LOCK = threading.Lock()
 
@@ -120,9 +120,9 @@ class _Store(Generic[Node]):
 class Functions(_Store[BDDFunction]):
     """Boolean functions of `size` variables, of which the first is on top."""
 
-    def __init__(self, size: int, budget: int, cache: int | None = None) -> None:
+    def __init__(self, size: int, budget: int) -> None:
         super().__init__(budget)
-        self.manager = manager = BDDManager(_capacity(budget), _cache_size(cache or budget), 1)
+        self.manager = manager = BDDManager(_capacity(budget), _cache_size(budget), 1)
         manager.add_vars(size)
         self.false, self.true = manager.false(), manager.true()
         self.variable = manager.var
@@ -131,9 +131,9 @@ class Functions(_Store[BDDFunction]):
 class Families(_Store[ZBDDFunction]):
     """Families of sets, as zero-suppressed diagrams. `false` has no set, and `true` only the empty one."""
 
-    def __init__(self, size: int, budget: int, cache: int | None = None) -> None:
+    def __init__(self, size: int, budget: int) -> None:
         super().__init__(budget)
-        self.manager = manager = ZBDDManager(_capacity(budget + size), _cache_size(cache or budget), 1)
+        self.manager = manager = ZBDDManager(_capacity(budget + size), _cache_size(budget), 1)
         manager.add_vars(size)
         self.false, self.true = manager.empty(), manager.base()
         self.singleton = manager.singleton
@@ -172,4 +172,5 @@ def _capacity(budget: int) -> int:
 
 
 def _cache_size(nodes: int) -> int:
+    """A cache below a twentieth of the nodes was seen to turn a second into many minutes."""
     return max(256, min(_LARGEST_CACHE, nodes // 4))

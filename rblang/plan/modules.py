@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from rblang.diagnostics import error
 from rblang.ir.items import Item
-from rblang.plan.diagrams import Table, TooLarge, build_diagram
+from rblang.plan.diagrams import build_diagram
+from rblang.plan.kernel import Table, TooLarge
 from rblang.plan.logic import FAILED, WORKS, Circuit, Gate, Kind, Logic
 from rblang.plan.plan import Diagram, Negation, Plan, Step, Threshold
 from rblang.plan.simplify import Survey, is_flat, simplified
