@@ -24,6 +24,7 @@ OPERATIONS: dict[str, int | None] = {
     **dict.fromkeys(("neg", "not", "abs", "floor", "ceil", *ELEMENTARY), 1),
     "if": 3,
     "pi": 0,
+    "nan": 0,
     # The rest serve the formulas of distributions, and are named and defined as in scipy.special.
     **dict.fromkeys(("expm1", "log1p", "erfc", "ndtri", "gammaln"), 1),
     **dict.fromkeys(("gammainc", "gammaincc", "gammaincinv", "gammainccinv", "xlogy"), 2),

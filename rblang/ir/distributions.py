@@ -100,6 +100,7 @@ class CustomReliability(Distribution):
     """Given by its reliability in `TIME`."""
 
     reliability: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +108,7 @@ class CustomHazard(Distribution):
     """Given by its hazard in `TIME`."""
 
     hazard: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +116,7 @@ class CustomUnavailability(Distribution):
     """The chance of being down at `TIME`, which may fall again. It says nothing of the first failure."""
 
     unavailability: Expr
+    span: Span | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

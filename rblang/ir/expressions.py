@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from rblang.ir.arithmetic import Exact, fold_exactly
+from rblang.ir.arithmetic import Exact, TooLarge, Undefined, fold_exactly
 
 if TYPE_CHECKING:
     from rblang.ir.chains import Chain
@@ -183,6 +183,8 @@ ZERO = FALSE = Const(0)
 ONE = TRUE = Const(1)
 INFINITY = Const(math.inf)
 PI = Op("pi", ())
+NO_VALUE = Op("nan", ())
+"""What is undefined, such as 1 / 0. It is an error only where it is reached, so not in a branch not taken."""
 TIME = Symbol("t")
 LOAD = Symbol("load")
 
@@ -249,7 +251,14 @@ def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node in replacements:
             return replacements[node]
-        return node if all(a is b for a, b in zip(args, node.args, strict=True)) else node.rebuilt(args)
+        if all(a is b for a, b in zip(args, node.args, strict=True)):
+            return node
+        try:
+            return node.rebuilt(args)
+        except TooLarge:
+            return Op(node.name, args) if isinstance(node, Op) else NO_VALUE  # left to floating point
+        except Undefined:
+            return NO_VALUE
 
     return fold(root, visit)
 

@@ -44,8 +44,8 @@ def _exponential(rate: Expr) -> dict[str, Expr]:
         "reliability": exp(-exposure),
         "unreliability": -expm1(-exposure),
         "density": rate * exp(-exposure),
-        "quantile": choose(op("gt", rate, 0), _CUMULATIVE_HAZARD / op("max", rate, ZERO), INFINITY),
-        "mean": choose(op("gt", rate, 0), 1 / op("max", rate, ZERO), INFINITY),
+        "quantile": choose(op("gt", rate, 0), _CUMULATIVE_HAZARD / rate, INFINITY),
+        "mean": choose(op("gt", rate, 0), 1 / rate, INFINITY),
     }
 
 

@@ -110,7 +110,7 @@ class Composite(Item):
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)
 class Vote(Composite):
-    """Works when at least `need` inputs work: series, parallel, k-of-n, or, and, vote. `style` is how it was written."""
+    """Works when at least `need` inputs work: series, parallel, k-of-n, or, and, vote. `style` is as written."""
 
     need: int
     style: Style = "block"

@@ -13,6 +13,11 @@ from rblang.ir.expressions import Expr, Symbol
 from rblang.ir.items import Item
 
 Subject = Item | Expr | Chain | Decision
+_COMPLEMENTS = (
+    ("reliability", "unreliability"),
+    ("availability", "unavailability"),
+    ("mean_availability", "mean_unavailability"),
+)
 
 
 class Measure(Expr):
@@ -51,6 +56,16 @@ class Measure(Expr):
     def item(self) -> Item:
         assert isinstance(self.subject, Item)
         return self.subject
+
+
+def complementary(expr: Expr) -> Measure | None:
+    """The measure that equals 1 minus this one, and keeps the digits that the subtraction would lose."""
+    if isinstance(expr, Measure):
+        for pair in _COMPLEMENTS:
+            if expr.name in pair:
+                other = pair[expr.name == pair[0]]
+                return Measure(other, expr.subject, expr.dependencies, expr.keys, expr.args, None, expr.span)
+    return None
 
 
 class Binder(Expr):

@@ -1,0 +1,100 @@
+"""The entry point: finds the command, and turns every way of ending into a message and a status."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from rblang.cli.output import Output
+from rblang.diagnostics import ModelError, error
+
+COMMANDS = {
+    "run": "evaluate",
+    "eval": "evaluate",
+    "check": "evaluate",
+}
+"""Each command's module in this package, which is imported only when the command is used."""
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        members = vars(importlib.import_module(f"rblang.cli.{COMMANDS[cmd_name]}")).values()
+        return next(member for member in members if isinstance(member, click.Command) and member.name == cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="rblang")
+def rbl() -> None:
+    """Exact equations and numbers from reliability models.
+
+    MODEL is an .rbl, Open-PSA .xml or Galileo .dft file, or - for standard input.
+    The exit status is 0 when done, 1 when a requirement is not met, and 2 for bad input or a refusal.
+
+    \b
+    Example:
+      rbl run examples/reykjavik_power.rbl
+    """
+
+
+def _dispatch(arguments: Sequence[str], output: Output) -> None:
+    try:
+        with rbl.make_context("rbl", list(arguments), obj=output) as context:
+            rbl.invoke(context)
+    except click.exceptions.Exit as done:
+        output.as_json, output.status = False, done.exit_code
+    except click.exceptions.NoArgsIsHelpError as bare:
+        bare.show()
+        output.status = 2
+    except click.ClickException as fault:
+        command = getattr(getattr(fault, "ctx", None), "command_path", "rbl")
+        output.diagnostics(error("usage", fault.format_message(), hint=f"see `{command} --help`").diagnostics)
+    except ModelError as fault:
+        output.diagnostics(fault.diagnostics)
+    except MemoryError:
+        output.diagnostics(
+            error("too-large", "the memory ran out", hint="lower --max-states or --max-nodes").diagnostics
+        )
+    except KeyboardInterrupt:
+        output.diagnostics(error("interrupted", "stopped by Ctrl-C").diagnostics)
+        output.status = _INTERRUPTED
+    except OSError:
+        raise
+    except Exception as fault:
+        if os.environ.get("RBL_DEBUG"):
+            raise
+        hint = "this is a fault in rblang; RBL_DEBUG=1 shows where"
+        output.diagnostics(error("internal", f"{type(fault).__name__}: {fault}"[:300], hint=hint).diagnostics)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Runs a command line and returns its exit status."""
+    output = Output("--json" in arguments)
+    try:
+        _dispatch(arguments, output)
+        output.finish()
+    except OSError as fault:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would fail again at exit
+            print(f"error[file]: cannot write the output: {(fault.strerror or str(fault)).lower()}", file=sys.stderr)
+        return _PIPE_CLOSED if isinstance(fault, BrokenPipeError) else 2
+    return output.status
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,94 @@
+"""What the commands share: the model argument and its options."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rblang.cli.output import Output
+from rblang.compilation import Compilation
+from rblang.diagnostics import Source, error
+from rblang.loading import FileReader
+from rblang.settings import Limits, Settings
+from rblang.syntax.decode import decode, read_stream
+
+Command = Callable[..., None]
+_COUNT = click.IntRange(min=1)
+_LIMITS = Limits()
+
+json_option = click.option("--json", is_flag=True, expose_value=False, help="Print one object of strict JSON.")
+csv_option = click.option("--csv", is_flag=True, help="Print the table as CSV.")
+output_option = click.option(
+    "-o", "--output", "path", type=click.Path(path_type=Path), metavar="FILE", help="Write here."
+)
+
+_MODEL_OPTIONS = [
+    click.argument("model", type=click.Path(readable=False)),
+    click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a param or an item."),
+    json_option,
+]
+_SOLVER_OPTIONS = [
+    click.option("--method", type=click.Choice(["auto", "simulation"]), default="auto", help="How to obtain results."),
+    click.option("--runs", type=_COUNT, metavar="N", help="Simulate this many runs."),
+    click.option("--precision", type=click.FloatRange(0, 1, min_open=True), help="Simulate to this relative error."),
+    click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The seed of random numbers."),
+    click.option("--workers", type=_COUNT, metavar="N", help="Local processes for long work; all cores by default."),
+    click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead."),
+    click.option("--max-states", type=_COUNT, default=_LIMITS.states, metavar="N", help="The largest Markov chain."),
+    click.option("--max-nodes", type=_COUNT, default=_LIMITS.diagram_nodes, metavar="N", help="The largest diagram."),
+]
+
+
+def with_model(solves: bool = True) -> Callable[[Command], Command]:
+    """Adds MODEL and the shared options. The command is called with an `Output` and a `Compilation` first."""
+
+    def decorate(command: Command) -> Command:
+        @click.pass_obj
+        @functools.wraps(command)
+        def run(output: Output, /, model: str, changes: tuple[str, ...], **options: Any) -> None:
+            settings = _settings(options, output) if solves else Settings()
+            compilation = open_model(model, changes, settings)
+            output.inputs += map(Path, compilation.program.files)
+            output.diagnostics(compilation.warnings)
+            command(output, compilation, **options)
+
+        decorated: Command = run
+        for option in reversed(_MODEL_OPTIONS + _SOLVER_OPTIONS * solves):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _settings(options: dict[str, Any], output: Output) -> Settings:
+    """Takes the solver's options out of `options`."""
+    return Settings(
+        limits=Limits(states=options.pop("max_states"), diagram_nodes=options.pop("max_nodes")),
+        workers=options.pop("workers") or os.cpu_count() or 1,
+        progress=output.progress,
+        **{name: options.pop(name) for name in ("method", "runs", "precision", "seed", "scheduler")},
+    )
+
+
+def assignment(text: str, option: str = "--set") -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip() and value.strip()):
+        raise error("usage", f"{option} takes NAME=VALUE, not `{text}`", hint=f"write it as `{option} k=3`")
+    return name.strip(), value.strip()
+
+
+def open_model(model: str, changes: tuple[str, ...], settings: Settings) -> Compilation:
+    reader = FileReader(settings.limits)
+    if model == "-":
+        source = Source(
+            "<stdin>", decode(read_stream(sys.stdin.buffer, "the input", settings.limits), "the input").text
+        )
+    else:
+        source = reader.open(Path(model))
+    return Compilation.of(source, reader, settings, dict(map(assignment, changes)))

@@ -1,0 +1,164 @@
+"""A loaded model with its changes and its kept plans. The API, the studies and the commands all work on one."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from rblang.diagnostics import Diagnostic, ModelError, Source, error, warning
+from rblang.ir.arithmetic import COMPARISONS
+from rblang.ir.expressions import Expr, Op
+from rblang.ir.items import Item
+from rblang.ir.measures import Measure
+from rblang.loading import Reader, parse_source
+from rblang.overrides import expression, setting
+from rblang.results import Requirement, Result
+from rblang.semantics.elaborate import Elaboration, Formula, Setting
+from rblang.semantics.program import Program, load_program
+from rblang.semantics.values import Value
+from rblang.settings import Settings
+from rblang.syntax.mistakes import too_deep
+
+if TYPE_CHECKING:
+    from rblang.numeric.evaluator import Evaluator, Plans
+
+T = TypeVar("T")
+
+
+def _batches(values: Mapping[str, Any]) -> tuple[tuple[Setting, ...], ...]:
+    return (tuple(setting(name, value) for name, value in values.items()),) if values else ()
+
+
+class Compilation:
+    """Safe from several threads. Each thread takes its own `evaluator()`."""
+
+    def __init__(self, program: Program, settings: Settings, changes: tuple[tuple[Setting, ...], ...] = ()) -> None:
+        self.program, self.settings, self.changes = program, settings, changes
+        self._lock = threading.RLock()
+        self.model = self._elaborated(frozenset())
+        self.formulas: Callable[[str], list[Formula]] = lru_cache(256)(self._formulas)
+
+    @classmethod
+    def of(
+        cls, source: Source, reader: Reader, settings: Settings, values: Mapping[str, Any] | None = None
+    ) -> Compilation:
+        program = load_program(parse_source(source, reader), reader, settings.limits)
+        return cls(program, settings, _batches(values or {}))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compilation, (self.program, replace(self.settings, progress=None), self.changes)
+
+    def _elaborated(self, pinned: frozenset[str]) -> Elaboration:
+        """Which params give the model its shape shows only by trying; they are then constants throughout."""
+        while True:
+            model = Elaboration(self.program, self.changes, self.settings.limits, pinned)
+            if model.shared.shaping <= pinned:
+                return model
+            pinned |= model.shared.shaping
+
+    def changed(self, values: Mapping[str, Any]) -> Compilation:
+        return Compilation(self.program, self.settings, self.changes + _batches(values))
+
+    @property
+    def name(self) -> str:
+        return self.program.main.span.source.name
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        with self._lock:
+            return self.model.warnings
+
+    def _in_model(self, work: Callable[[Elaboration], T]) -> T:
+        with self._lock:
+            model = self.model
+            while True:
+                model.shared.shaping.clear()
+                found = work(model)
+                if model.shared.shaping <= model.shared.pinned:
+                    return found
+                model = self._elaborated(model.shared.pinned | model.shared.shaping)
+
+    def _formulas(self, text: str) -> list[Formula]:
+        """An expression from outside the model; a list gives a formula for each element."""
+        written = expression(text)
+        return self._in_model(lambda model: model.compile(written, text.strip()))
+
+    def formula(self, text: str) -> Formula:
+        if len(found := self.formulas(text)) != 1:
+            raise error("wrong-kind", f"one value is needed, but `{text}` is a list", hint="pick one, as with [1]")
+        return found[0]
+
+    def item(self, text: str = "system") -> tuple[Item, Formula]:
+        """An item, and its formula, which holds its dependencies."""
+        formula = self.formula(text)
+        if not isinstance(formula.value, Item):
+            raise error(
+                "wrong-kind", f"an item is needed, but `{text}` is a number", formula.span, "name a block or gate"
+            )
+        return formula.value, formula
+
+    def value(self, text: str) -> Value:
+        """Whatever an expression names: a chain, a decision, a distribution or an item."""
+        written = expression(text)
+        return self._in_model(lambda model: model.value(written))
+
+    @cached_property
+    def plans(self) -> Plans:
+        from rblang.numeric.evaluator import Plans
+
+        return Plans()
+
+    def evaluator(self, settings: Settings | None = None) -> Evaluator:
+        from rblang.numeric.evaluator import Evaluator
+
+        return Evaluator(settings or self.settings, self.plans)
+
+    def result(self, formula: Formula, scope: Evaluator | None = None) -> Result:
+        """A number, or an equation where a symbol is left."""
+        scope = scope or self.evaluator()
+        if isinstance(formula.value, Item):
+            raise error("wrong-kind", f"`{formula.name}` is an item", formula.span, "measure it, as `mttf(system)`")
+        return self._number(formula, formula.value, scope)
+
+    def _number(self, formula: Formula, expr: Expr, scope: Evaluator) -> Result:
+        from rblang.numeric.operations import to_float
+
+        earlier = set(scope.warnings)
+        try:
+            found = scope.result(expr, formula.span)
+        except RecursionError:
+            raise too_deep(formula.span) from None
+        except ModelError as fault:
+            raise type(fault)(d if d.span else replace(d, span=formula.span) for d in fault.diagnostics) from None
+        value: Any = float(to_float(found.value))
+        if formula.truth:
+            value = bool(value)
+        elif isinstance(expr, Measure) and isinstance(found.value, Fraction):
+            value = int(found.value)  # a count
+        warnings = tuple(each for each in scope.warnings if each not in earlier)
+        return Result(formula.name, value, formula.unit, found.method, float(found.error), warnings=warnings)
+
+    def requirement(self, formula: Formula, scope: Evaluator) -> Requirement:
+        condition = formula.value
+        assert isinstance(condition, Expr)
+        verdict, measured = self._number(formula, condition, scope), None
+        if isinstance(condition, Op) and condition.name in COMPARISONS:
+            measured = self._number(replace(formula, truth=False), condition.args[0], scope)
+        warnings = verdict.warnings
+        if verdict.error:
+            message = "the result lies within its error of the limit, so the requirement is not shown to be met"
+            warnings += (warning("undecided", message, formula.span, "for a simulation, raise --runs"),)
+        return Requirement(formula.name, verdict.value and not verdict.error, measured, warnings)
+
+    def queries(self) -> list[Formula]:
+        """The model's queries; where it has neither these nor requirements, a summary of its system."""
+        if self.model.queries or self.model.requirements:
+            return self.model.queries
+        from rblang.summary import summary_expressions
+
+        item, formula = self.item()
+        return [self.formula(text) for text in summary_expressions(item, formula.dependencies)]

@@ -1,0 +1,65 @@
+"""The value of a constant expression that is not rational, such as `ceil(log(8) / log(2))`."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from rblang.ir.arithmetic import ELEMENTARY, Exact, Undefined, fold_exactly
+from rblang.ir.expressions import Const, Expr, Op, fold
+
+_DIGITS = 60
+_DISCONTINUOUS = frozenset({"floor", "ceil", "mod", "binomial", "lt", "le", "gt", "ge", "eq", "ne"})
+_LARGEST_EXPONENT = 20_000
+
+
+def approximate(root: Expr) -> Exact | None:
+    """Right to about 40 digits; None where the expression holds a symbol or a measure, or has no value."""
+    if isinstance(root, Const):
+        return root.value
+    value = fold(root, _visit)
+    return None if value is None else _rounded(value)
+
+
+def _visit(node: Expr, operands: list[Exact | None]) -> Exact | None:
+    if isinstance(node, Const):
+        return node.value
+    if not isinstance(node, Op):
+        return None
+    if node.name == "if" and operands[0] is not None:
+        return operands[1] if operands[0] else operands[2]
+    values = [value for value in operands if value is not None]
+    if len(values) < len(operands):
+        return None
+    try:
+        exact = fold_exactly(node.name, [_rounded(v) for v in values] if node.name in _DISCONTINUOUS else values)
+    except Undefined:
+        return None
+    return _transcendental(node.name, values) if exact is None else exact
+
+
+def _rounded(value: Exact) -> Exact:
+    """Snaps to a whole number what misses it by rounding alone."""
+    if isinstance(value, Fraction) and (whole := round(value)) and abs(value - whole) < abs(Fraction(whole, 10**45)):
+        return Fraction(whole)
+    return value
+
+
+def _transcendental(name: str, values: list[Exact]) -> Exact | None:
+    if name not in (*ELEMENTARY, "pow", "pi") or not all(-(10**300) < v < 10**300 for v in values):
+        return None
+    if name in ("exp", "sinh", "cosh") and abs(float(values[0])) > _LARGEST_EXPONENT:
+        return None
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.dps = _DIGITS
+    operands = [context.mpf(Fraction(v).numerator) / Fraction(v).denominator for v in values]
+    result = +getattr(context, "power" if name == "pow" else name)(*operands)
+    if not isinstance(result, context.mpf) or context.isnan(result):
+        return None
+    if context.isinf(result):
+        return math.copysign(math.inf, result)
+    if result and abs(context.mag(result)) > _LARGEST_EXPONENT:
+        return None
+    return Fraction(context.nstr(result, _DIGITS))

@@ -1,0 +1,88 @@
+"""From a path or a text to a syntax tree, in whichever format it is, and the ways to find its imports."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+from collections.abc import Callable
+from pathlib import Path
+
+from rblang.diagnostics import Source, error
+from rblang.settings import Limits
+from rblang.syntax import tree
+from rblang.syntax.decode import decode, plain_lines, read_bytes, too_long
+from rblang.syntax.parser import parse_file
+
+Resolver = Callable[[str], str]
+"""Given the path of an import, relative to the first file, returns its text. Raises LookupError or OSError."""
+
+SUFFIXES = (".rbl", ".xml", ".dft")
+
+
+def source_of(text: str, name: str, limits: Limits) -> Source:
+    if len(text) > limits.file_size:
+        raise too_long(name, limits)
+    return Source(name, plain_lines(text))
+
+
+def parse_source(source: Source, reader: Reader) -> tree.File:
+    return parse_file(source)
+
+
+class Reader:
+    """Finds the files that a model names. This one finds none."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self._parsed: dict[str, tree.File] = {}
+
+    def source(self, path: str, importer: Source) -> Source:
+        hint = "load the model from a file, or pass `base` or `resolver` to `loads`"
+        raise error("import", f"a model given as text may not read {path}", hint=hint)
+
+    def __call__(self, path: str, importer: Source) -> tree.File:
+        source = self.source(path.replace("\\", "/"), importer)
+        if source.name not in self._parsed:
+            self._parsed[source.name] = parse_source(source, self)
+        return self._parsed[source.name]
+
+
+class FileReader(Reader):
+    """Reads the disk. Paths in a text that is no file are relative to `base`."""
+
+    def __init__(self, limits: Limits, base: Path | None = None) -> None:
+        super().__init__(limits)
+        self.base = base or Path()
+        self._sources: dict[str, Source] = {}
+
+    def open(self, path: Path) -> Source:
+        """One source for each file, by whichever path it is reached."""
+        real = os.path.realpath(path) if "\0" not in str(path) else str(path)
+        if real not in self._sources:
+            self._sources[real] = Source(str(path), decode(read_bytes(path, self.limits), str(path)).text)
+        return self._sources[real]
+
+    def source(self, path: str, importer: Source) -> Source:
+        folder = Path(importer.name).parent if importer in self._sources.values() else self.base
+        found = Path(os.path.normpath(folder / path))
+        # Errors quote the lines of a file, so a model may not have us open any other kind.
+        if found.suffix.lower() not in SUFFIXES:
+            raise error("import", f"{path} is not a model file", hint=f"its name must end in {', '.join(SUFFIXES)}")
+        if not os.path.isfile(found):
+            raise error("import", f"there is no file {found}", hint="the path is relative to the importing file")
+        return self.open(found)
+
+
+class HostReader(Reader):
+    """Asks the host's resolver."""
+
+    def __init__(self, limits: Limits, resolver: Resolver) -> None:
+        super().__init__(limits)
+        self.resolver = resolver
+
+    def source(self, path: str, importer: Source) -> Source:
+        name = posixpath.normpath(posixpath.join(posixpath.dirname(importer.name), path))
+        try:
+            return source_of(self.resolver(name), name, self.limits)
+        except (LookupError, OSError):
+            raise error("import", f"there is no file {name}", hint="check the path") from None

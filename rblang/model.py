@@ -1,0 +1,138 @@
+"""The public API."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import Diagnostic, ModelError
+from rblang.loading import FileReader, HostReader, Reader, Resolver, source_of
+from rblang.results import Result, Run
+from rblang.settings import Limits, Progress, Settings
+from rblang.syntax import tree
+from rblang.syntax.parser import parse_file
+
+_DEFAULT_LIMITS = Limits()
+
+
+class Options(TypedDict, total=False):
+    """How one call obtains its results."""
+
+    limits: Limits
+    method: Literal["auto", "simulation"]
+    runs: int
+    precision: float
+    seed: int
+    workers: int
+    scheduler: str
+    progress: Progress
+
+
+class Model:
+    """A checked model, from `load` or `loads`. It never changes, pickles, and may be used from several threads."""
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._compilation = compilation
+
+    def __repr__(self) -> str:
+        return f"<rblang.Model {self._compilation.name}>"
+
+    def _settings(self, options: Options) -> Settings:
+        return replace(self._compilation.settings, **options)
+
+    @property
+    def unit(self) -> str:
+        """The unit of bare times, bare rates and results."""
+        return self._compilation.program.unit
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return tuple(self._compilation.warnings)
+
+    def evaluate(self, expression: str, **options: Unpack[Options]) -> Result:
+        """The value of an expression. For a list, `value` and `error` are flat lists."""
+        compilation = self._compilation
+        scope = compilation.evaluator(self._settings(options))
+        results = [compilation.result(formula, scope) for formula in compilation.formulas(expression)]
+        if len(results) == 1 and results[0].name == expression.strip():
+            return results[0]
+        return _gathered(expression.strip(), results)
+
+    def run(self, **options: Unpack[Options]) -> Run:
+        """The queries and requirements; with none, a summary of the system."""
+        compilation = self._compilation
+        scope = compilation.evaluator(self._settings(options))
+        results = tuple(compilation.result(formula, scope) for formula in compilation.queries())
+        requirements = tuple(compilation.requirement(formula, scope) for formula in compilation.model.requirements)
+        warnings = [*compilation.warnings, *scope.warnings, *(w for each in requirements for w in each.warnings)]
+        return Run(results, requirements, tuple(dict.fromkeys(warnings)))
+
+    def where(self, changes: Mapping[str, Any]) -> Model:
+        """A new model with params or items changed. A value is a number, a list, rbl text or a distribution."""
+        return Model(self._compilation.changed(changes))
+
+
+def _gathered(name: str, results: list[Result]) -> Result:
+    from rblang.numeric.curve import weakest
+
+    if any(result.value is None for result in results):
+        return Result(name, None, equation="\n".join(f"{result.name} = {result.text}" for result in results))
+    units = {result.unit for result in results}
+    return Result(
+        name,
+        [result.value for result in results],
+        units.pop() if len(units) == 1 else None,
+        weakest(*(result.method for result in results)),
+        [result.error for result in results],
+        warnings=tuple(warning for result in results for warning in result.warnings),
+    )
+
+
+def load(path: str | os.PathLike[str], *, limits: Limits = _DEFAULT_LIMITS) -> Model:
+    """Reads an .rbl, Open-PSA .xml or Galileo .dft file. Raises `ModelError`."""
+    reader = FileReader(limits)
+    return Model(Compilation.of(reader.open(Path(path)), reader, Settings(limits=limits)))
+
+
+def loads(
+    text: str,
+    *,
+    name: str = "<text>",
+    base: str | os.PathLike[str] | None = None,
+    resolver: Resolver | None = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Model:
+    """Reads a model from text. Raises `ModelError`.
+
+    It may import the standard library; files only from the disk at `base`, or from `resolver`.
+    """
+    reader = Reader(limits)
+    if resolver is not None:
+        reader = HostReader(limits, resolver)
+    elif base is not None:
+        reader = FileReader(limits, Path(base))
+    return Model(Compilation.of(source_of(text, name, limits), reader, Settings(limits=limits)))
+
+
+def parse(text: str, *, name: str = "<text>", limits: Limits = _DEFAULT_LIMITS) -> tree.File:
+    """The syntax tree, with spans. Raises `ModelError`."""
+    return parse_file(source_of(text, name, limits))
+
+
+def check(
+    text: str,
+    *,
+    name: str = "<text>",
+    base: str | os.PathLike[str] | None = None,
+    resolver: Resolver | None = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> list[Diagnostic]:
+    """All errors and warnings, without computing any result."""
+    try:
+        return list(loads(text, name=name, base=base, resolver=resolver, limits=limits).warnings)
+    except ModelError as fault:
+        return list(fault.diagnostics)

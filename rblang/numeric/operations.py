@@ -1,0 +1,82 @@
+"""The operations of expressions in floating point, element by element."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rblang.ir.arithmetic import COMPARISONS, ELEMENTARY
+
+_JOINED = {"add": np.add, "mul": np.multiply, "min": np.minimum, "max": np.maximum}
+
+
+def to_float(value: Any) -> Any:
+    if type(value) is not Fraction:
+        return value
+    try:
+        return value.numerator / value.denominator
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def _keeping_nan(result: Any, *operands: Any) -> Any:
+    """A condition on something undefined is undefined, not false."""
+    for operand in operands:
+        if (missing := np.isnan(operand)).any():
+            result = np.where(missing, np.nan, result)
+    return np.asarray(result, dtype=float)
+
+
+def _logic(decisive: float, operands: Sequence[Any]) -> Any:
+    """`and` and `or`: one decisive operand settles it, even beside an undefined one."""
+    settled = reduce(np.logical_or, (np.equal(operand, decisive) for operand in operands))
+    return np.where(settled, decisive, _keeping_nan(1 - decisive, *operands))
+
+
+def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
+    if np.ndim(condition) == 0 and not math.isnan(condition):
+        return then if condition else otherwise
+    return _keeping_nan(np.where(condition, then, otherwise), condition)
+
+
+def _binomial(n: Any, k: Any) -> Any:
+    from scipy import special
+
+    whole = (np.floor(n) == n) & (np.floor(k) == k) & (n >= 0)
+    return np.where(whole, np.round(special.comb(n, k)), np.nan)
+
+
+_PLAIN: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in (*ELEMENTARY, "abs", "floor", "ceil", "mod", "expm1", "log1p")},
+    "sub": np.subtract,
+    "div": np.divide,
+    "pow": np.power,
+    "neg": np.negative,
+    "not": lambda x: 1.0 - x,
+    "and": lambda *operands: _logic(0.0, operands),
+    "or": lambda *operands: _logic(1.0, operands),
+    "xor": lambda *operands: np.mod(reduce(np.add, operands), 2.0),
+    "if": _choose,
+    "binomial": _binomial,
+    "xlogy": lambda x, y: np.where(np.equal(x, 0), 0.0, x * np.log(y)),
+    "pi": lambda: math.pi,
+    "nan": lambda: math.nan,
+}
+
+
+def apply(name: str, operands: Sequence[Any]) -> Any:
+    """Undefined results are NaN; the caller silences numpy's warnings of them."""
+    if name in _JOINED:
+        return reduce(_JOINED[name], operands)
+    if name in COMPARISONS:
+        return _keeping_nan(COMPARISONS[name](*operands), *operands)
+    if name in _PLAIN:
+        return _PLAIN[name](*operands)
+    from scipy import special
+
+    return getattr(special, name)(*operands)

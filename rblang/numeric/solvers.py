@@ -1,0 +1,79 @@
+"""Chooses the solver for each part of a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from rblang.diagnostics import NotApplicable, not_applicable, unbound
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.distributions import CustomUnavailability, Distribution, Parametric
+from rblang.ir.items import Component, Item
+from rblang.numeric.curve import Curve
+from rblang.numeric.system import SystemCurve
+from rblang.plan.plan import Question
+from rblang.plan.planner import is_coherent_item, plain_life
+
+if TYPE_CHECKING:
+    from rblang.numeric.evaluator import Evaluator
+
+Solver = Callable[[Item, Question, "Evaluator"], Curve | None]
+"""Given a `Component` or a `Coupled`. Returns None for a kind that is not its own, and raises `NotApplicable`
+with the reason for one of its kind that it cannot solve."""
+
+
+def _solvers() -> Iterator[Solver]:
+    """The best first. Each is imported only when those before it have declined."""
+    yield from ()
+
+
+def item_curve(item: Item, dependencies: Dependencies, question: Question, scope: Evaluator) -> Curve:
+    plan = scope.plan(item, dependencies, question)
+    if len(plan.parts) == 1 and not plan.steps:
+        return part_curve(plan.parts[0], question, scope)
+    return system_curve(item, dependencies, question, scope)
+
+
+def system_curve(item: Item, dependencies: Dependencies, question: Question, scope: Evaluator) -> SystemCurve:
+    plan = scope.plan(item, dependencies, question)
+    sources = [
+        life if isinstance(life := plain_life(part, question), Parametric) else part_curve(part, question, scope)
+        for part in plan.parts
+    ]
+    return SystemCurve(plan, sources, lambda: is_coherent_item(item, dependencies), scope)
+
+
+def part_curve(part: Item, question: Question, scope: Evaluator) -> Curve:
+    life = plain_life(part, question)
+    if isinstance(life, CustomUnavailability) and question is Question.AVAILABILITY:
+        from rblang.numeric.custom import GivenUnavailability
+
+        return GivenUnavailability(life, scope)
+    if life:
+        return scope.life(life)
+    if isinstance(part, Component):
+        life_given(part)
+    return scope.solved((part, question), lambda: _solved(part, question, scope))
+
+
+def life_given(component: Component) -> Distribution:
+    if component.life is None:
+        hint = f"give it one, as `{component.name} ~ exponential(rate = 1e-4)`, or ask for its equation"
+        raise unbound(f"`{component.name}` has no distribution", component.span, hint)
+    return component.life
+
+
+def _solved(part: Item, question: Question, scope: Evaluator) -> Curve:
+    refusal = not_applicable("unsupported", f"no method solves `{part.title}`", part.span)
+    for solver in _solvers():
+        try:
+            if curve := solver(part, question, scope):
+                return curve
+        except NotApplicable as declined:
+            refusal = declined
+    if scope.simulator is None:
+        raise refusal
+    try:
+        return scope.simulator.curve(part, question, scope)
+    except NotApplicable:
+        raise refusal from None

@@ -1,0 +1,130 @@
+"""The curve of a plan: its parts' curves, joined by its logic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rblang.diagnostics import not_applicable
+from rblang.ir.distributions import Family, Parametric
+from rblang.ir.items import Item
+from rblang.numeric.curve import Array, Chance, Curve, Estimate, Scope, weakest
+from rblang.numeric.lives import Lives
+from rblang.numeric.structure import evaluate_plan, sensitivities
+from rblang.plan.plan import Plan, Threshold
+
+_CELLS = 2_000_000  # parts times points held at once
+
+
+class SystemCurve(Curve):
+    """`sources` gives each part as a distribution, to be evaluated in bulk with its family, or as a curve."""
+
+    def __init__(
+        self, plan: Plan, sources: list[Parametric | Curve], coherent: Callable[[], bool], scope: Scope
+    ) -> None:
+        self.plan, self._coherent = plan, coherent
+        self.curves = {row: source for row, source in enumerate(sources) if isinstance(source, Curve)}
+        self.method = weakest(*(curve.method for curve in self.curves.values()))
+        by_family: dict[Family, tuple[dict[Parametric, int], list[int], list[int]]] = {}
+        for row, source in enumerate(sources):
+            if isinstance(source, Parametric):
+                distinct, rows, picks = by_family.setdefault(source.family, ({}, [], []))
+                rows.append(row)
+                picks.append(distinct.setdefault(source, len(distinct)))
+        self.groups: list[tuple[Lives, Any, Any]] = [
+            (Lives(family, list(distinct), scope), _selector(rows), _selector(picks))
+            for family, (distinct, rows, picks) in by_family.items()
+        ]
+
+    @property
+    def parts(self) -> tuple[Item, ...]:
+        return self.plan.parts
+
+    def parts_at(self, times: Array) -> Chance:
+        """Each part's chances, a row for each."""
+        return self._with_families(times, {row: curve.at(times) for row, curve in self.curves.items()})
+
+    def _with_families(self, times: Array, others: dict[int, Chance]) -> Chance:
+        shape = len(self.parts), len(times)
+        up, down, spread = np.empty(shape), np.empty(shape), np.zeros(shape)
+        for lives, rows, picks in self.groups:
+            up[rows] = lives.over(lives.family.reliability, times)[picks]
+            down[rows] = lives.over(lives.family.unreliability, times)[picks]
+        for row, chance in others.items():
+            up[row], down[row], spread[row] = chance
+        return Chance(up, down, spread)
+
+    def _chunks(self, times: Array) -> Iterator[tuple[slice, Chance]]:
+        self._check_long_run(times)
+        others = {row: curve.at(times) for row, curve in self.curves.items()}
+        size = max(8, min(_CELLS // max(1, len(self.parts)), 4096))
+        for start in range(0, len(times), size):
+            here = slice(start, start + size)
+            yield here, self._with_families(times[here], {r: Chance(*(a[here] for a in c)) for r, c in others.items()})
+
+    def _check_long_run(self, times: Array) -> None:
+        if sum(curve.period is not None for curve in self.curves.values()) > 1 and np.isinf(times).any():
+            message = "several parts are periodic, so the long run is not that of each apart"
+            raise not_applicable("periodic", message, hint="use `mean_availability` over a long time")
+
+    def at(self, times: Array) -> Chance:
+        found = Chance(np.empty(len(times)), np.empty(len(times)), np.zeros(len(times)))
+        for here, parts in self._chunks(times):
+            if self.method == "exact":
+                found.up[here], found.down[here] = evaluate_plan(self.plan, parts.up, parts.down)
+            else:
+                found.up[here], found.down[here], birnbaum = sensitivities(self.plan, parts.up, parts.down)
+                found.error[here] = (np.abs(birnbaum) * parts.error).sum(axis=0)
+        return found
+
+    def intensity(self, times: Array) -> Estimate:
+        """Each part's intensity, times the chance that it is decisive."""
+        if not self._coherent():
+            message = "with negation, a repair can fail the item too, so its failures cannot be counted from its parts'"
+            raise not_applicable("not-coherent", message)
+        others = {row: curve.intensity(times) for row, curve in self.curves.items()}
+        value, spread = np.empty(len(times)), np.zeros(len(times))
+        for here, parts in self._chunks(times):
+            rates, errors = np.empty_like(parts.up), np.zeros_like(parts.up)
+            for lives, rows, picks in self.groups:
+                rates[rows] = lives.density(times[here])[picks]
+            for row, estimate in others.items():
+                rates[row], errors[row] = (
+                    np.broadcast_to(a, len(times))[here] for a in (estimate.value, estimate.error)
+                )
+            birnbaum = sensitivities(self.plan, parts.up, parts.down)[2]
+            value[here] = (birnbaum * rates).sum(axis=0)
+            if self.method != "exact":
+                relative = np.nan_to_num(parts.error / np.minimum(parts.up, parts.down), posinf=0.0).sum(axis=0)
+                spread[here] = (birnbaum * errors).sum(axis=0) + value[here] * relative
+        return Estimate(value, spread, weakest(self.method, *(estimate.method for estimate in others.values())))
+
+    def _members(self) -> list[Lives | Curve]:
+        return [*(lives for lives, _, _ in self.groups), *dict.fromkeys(self.curves.values())]
+
+    def landmarks(self) -> Array:
+        return np.unique(np.concatenate([np.empty(0), *(member.landmarks() for member in self._members())]))
+
+    def corners(self, horizon: float) -> Array:
+        return np.unique(np.concatenate([np.empty(0), *(member.corners(horizon) for member in self._members())]))
+
+    @property
+    def period(self) -> float | None:
+        return next((curve.period for curve in self.curves.values() if curve.period), None)
+
+    def mean(self) -> Estimate | None:
+        """In a series of exponential lives the rates add."""
+        in_series = all(isinstance(s, Threshold) and s.need == len(s.inputs) for s in self.plan.steps)
+        if not in_series or self.curves or [lives.family.name for lives, _, _ in self.groups] != ["exponential"]:
+            return None
+        ((lives, _, picks),) = self.groups
+        (rates,) = lives.slots.values()
+        return Estimate(float(np.divide(1.0, rates[picks].sum())))
+
+
+def _selector(positions: list[int]) -> Any:
+    """A slice where one serves, since it copies nothing."""
+    run = range(positions[0], positions[0] + len(positions))
+    return slice(run.start, run.stop) if positions == list(run) else np.array(positions)

@@ -1,0 +1,105 @@
+"""What evaluating a model gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from rblang.diagnostics import Diagnostic
+
+
+@dataclass(frozen=True)
+class Result:
+    """`value` is None where a symbol is left, and `equation` then holds the text.
+
+    `error` is 0 for an `exact` result, the solver's estimate for a `numeric` one, and the 95 % half-width
+    for a `simulation`.
+    """
+
+    name: str
+    value: Any
+    unit: str | None = None
+    method: Literal["exact", "numeric", "simulation"] = "exact"
+    error: Any = 0.0
+    equation: str | None = None
+    warnings: tuple[Diagnostic, ...] = field(default=(), repr=False, compare=False)
+
+    def __float__(self) -> float:
+        if self.value is None:
+            raise TypeError(f"{self.name} is an equation, not a number")
+        return float(self.value)
+
+    @property
+    def text(self) -> str:
+        """The value and its unit, to no more digits than its error allows."""
+        if self.value is None:
+            return self.equation or ""
+        if isinstance(self.value, list):
+            pairs = zip(self.value, self.error, strict=True)
+            shown = f"[{', '.join(_digits(value, error) for value, error in pairs)}]"
+        else:
+            shown = _digits(self.value, self.error)
+        return f"{shown} {self.unit}".replace(" 1/", " / ") if self.unit else shown
+
+    @property
+    def provenance(self) -> str:
+        if self.method == "exact":
+            return "exact"
+        error = max(self.error, default=0.0) if isinstance(self.error, list) else self.error
+        return f"numeric, error {error:.0e}" if self.method == "numeric" else f"simulation, ± {error:.2g} at 95 %"
+
+    def __str__(self) -> str:
+        return f"{self.name} = {self.text}  ({self.provenance})"
+
+    def as_json(self) -> dict[str, Any]:
+        fields = {key: getattr(self, key) for key in ("name", "value", "unit", "method", "error")}
+        return fields | ({"equation": self.equation} if self.value is None else {})
+
+
+def _digits(value: float, error: float) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) or not math.isfinite(value):
+        return str(value)
+    # A chance near 1 needs more digits, or it would read as certainty.
+    digits = min(16, 5 - math.floor(math.log10(1 - value))) if 0.99999 < value < 1 else 10
+    if value and 0 < error < math.inf:
+        digits = min(digits, max(2, math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2))
+    return f"{value:.{digits}g}"
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`measured` is the left side, where the requirement is a comparison."""
+
+    text: str
+    met: bool
+    measured: Result | None = None
+    warnings: tuple[Diagnostic, ...] = field(default=(), repr=False, compare=False)
+
+    def __str__(self) -> str:
+        detail = f"  ({self.measured.text}; {self.measured.provenance})" if self.measured else ""
+        return f"{'met' if self.met else 'NOT MET'}: {self.text}{detail}"
+
+    def as_json(self) -> dict[str, Any]:
+        return {"text": self.text, "met": self.met} | ({"value": self.measured.value} if self.measured else {})
+
+
+@dataclass(frozen=True)
+class Run:
+    """A model's queries and requirements. `run["name"]` is the result of that query."""
+
+    results: tuple[Result, ...]
+    requirements: tuple[Requirement, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def met(self) -> bool:
+        return all(requirement.met for requirement in self.requirements)
+
+    def __getitem__(self, name: str) -> Result:
+        return {result.name: result for result in self.results}[name]
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, (*self.results, *self.requirements)))

@@ -1,0 +1,183 @@
+"""`with`, `--set`, `solve` and `derivative`: evaluating in a changed world."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from rblang.diagnostics import ModelError, Span, error
+from rblang.ir.distributions import Distribution
+from rblang.ir.expressions import Symbol, nodes_of
+from rblang.ir.items import Constant, Item
+from rblang.ir.measures import Derivative, Solve
+from rblang.semantics import coerce
+from rblang.semantics.arguments import match_arguments
+from rblang.semantics.operators import common_dimension
+from rblang.semantics.scopes import Declared, Deferred, Scope
+from rblang.semantics.units import BARE, Dimension
+from rblang.semantics.values import (
+    Array,
+    Located,
+    Namespace,
+    Quantity,
+    StateOf,
+    Value,
+    describe,
+    excerpt,
+    wrong_kind,
+)
+from rblang.semantics.world import World, exhausted
+from rblang.syntax import tree
+
+_DEEPEST_WITH = 20
+Change = tuple[tree.Expression, Located]
+
+
+def world_with(world: World, written: tree.With, scope: Scope) -> World:
+    changes = [(change.target, world.located(change.value, scope)) for change in written.changes]
+    return changed_world(world, changes, scope, written.span)
+
+
+def evaluate_with(world: World, written: tree.With, scope: Scope) -> Value:
+    """An item or a state under changes would be a second copy of one thing, so the result may not be one."""
+    inner = world_with(world, written, scope)
+    result = inner.run(lambda: inner.located(written.body, scope))
+    for found in inner.run(lambda: coerce.flattened(inner, result)):
+        value = found.value
+        if not isinstance(value, Quantity | Distribution | str) or (
+            isinstance(value, Quantity) and nodes_of(value.expr, StateOf)
+        ):
+            hint = "put it after the whole measure, as `reliability(x, 1 year) with (k = 3)`"
+            raise error("wrong-kind", "`with` changes numbers, not items or states", written.span, hint)
+    return () if isinstance(result.value, Array) else result.value
+
+
+def settled(world: World, found: Located) -> Value:
+    """The value, with nothing left that would need its world."""
+    if isinstance(found.value, Array | tuple):
+        return tuple(settled(world, Located(element, found.span)) for element in world.elements(found))
+    return coerce.item(world, found) if isinstance(found.value, Namespace) else found.value
+
+
+def changed_world(world: World, changes: Iterable[Change], scope: Scope, span: Span) -> World:
+    """Params change first, so that an item may be named that only they bring about."""
+    params: dict[Declared, Value] = {}
+    others, repairs = [], world.repairs
+    for target, found in changes:
+        if param := find_param(world, target, scope):
+            if param in params:
+                raise error("duplicate-name", f"`{param.name}` is changed twice", target.span, "keep one change")
+            params[param] = _param_value(world, param, found)
+        elif isinstance(target, tree.Name) and target.text == "repairs" and not scope.find("repairs"):
+            repairs = bool(coerce.known(world, coerce.condition(found), found.span, "`repairs`"))
+        else:
+            others.append((target, found))
+    inner = _derived(world, params, repairs, span)
+    if not others:
+        return inner
+    replaced = {
+        declared: _item_value(found)
+        for target, found in others
+        for declared in inner.run(lambda: _declarations(inner, target, scope))  # noqa: B023 (called at once)
+    }
+    return _derived(world, {**params, **replaced}, repairs, span)
+
+
+def _derived(world: World, changes: Mapping[Declared, Value], repairs: bool, span: Span) -> World:
+    merged = {**world.changes, **changes}
+    if merged == world.changes and repairs == world.repairs:
+        return world
+    key = world.base or world, frozenset(merged.items()), repairs
+    if key not in world.shared.worlds:
+        if world.depth >= _DEEPEST_WITH:
+            message = "this `with` leads to another without end"
+            raise exhausted("cycle", message, span, "take what it changes out of its own definition")
+        world.shared.worlds[key] = World(world.shared, merged, repairs, world.base or world, world.depth + 1)
+    return world.shared.worlds[key]
+
+
+def find_param(world: World, target: tree.Expression, scope: Scope) -> Declared | None:
+    """The declaration of the param that an expression names, directly or through an argument."""
+    binding = None
+    if isinstance(target, tree.Name):
+        binding = scope.find(target.text)
+    elif isinstance(target, tree.Member):
+        try:
+            owner = world.evaluate(target.owner, scope)
+        except ModelError:
+            return None  # perhaps an element that another change brings about
+        binding = owner.scope.bindings.get(target.name.text) if isinstance(owner, Namespace) else None
+    if isinstance(binding, Deferred):
+        return find_param(world, binding.expression, binding.scope)
+    return binding if isinstance(binding, Declared) and isinstance(binding.statement, tree.Param) else None
+
+
+def _param_value(world: World, param: Declared, found: Located) -> Value:
+    for element in coerce.flattened(world, found):
+        if isinstance(element.value, Quantity):
+            coerce.timeless(element.value.expr, found.span, f"`{param.name}`")
+        elif not isinstance(element.value, Distribution | str):
+            raise wrong_kind(element, "a number", f"`{param.name}` is a param")
+    if isinstance(found.value, Quantity):
+        return Quantity(found.value.expr, found.value.dimension.named(), found.value.truth)
+    return found.value
+
+
+def _item_value(found: Located) -> Value:
+    if isinstance(found.value, Constant):
+        return found.value
+    if isinstance(found.value, Distribution):
+        return found.value
+    raise wrong_kind(
+        found, "`failed`, `perfect` or a distribution", "for a probability, write `static(reliability = p)`"
+    )
+
+
+def _declarations(world: World, target: tree.Expression, scope: Scope) -> list[Declared]:
+    found = []
+    for element in coerce.flattened(world, world.located(target, scope)):
+        item = coerce.item(world, element) if isinstance(element.value, Item | Namespace) else None
+        if item not in world.origins:
+            message = f"only a param or a declared item can be changed, and `{excerpt(target.span)}` is neither"
+            hint = "declare it with `param`, and change it as a whole" if item is None else "declare it with `block`"
+            raise error("wrong-kind", message, target.span, hint)
+        found.append(world.origins[item])
+    return found
+
+
+def _varied(world: World, target: tree.Expression, scope: Scope) -> tuple[World, Symbol, Quantity]:
+    """The world in which a param is an unknown, that unknown, and what the param is outside."""
+    param, outside = find_param(world, target, scope), world.located(target, scope)
+    if param is None or not isinstance(outside.value, Quantity) or outside.value.truth:
+        message = f"a numeric `param` is needed here, but `{excerpt(target.span)}` is {describe(outside.value)}"
+        raise error(
+            "wrong-kind", message + " that is not one" * (param is None), target.span, "declare it with `param`"
+        )
+    unknown = Symbol(param.name + "'" * (world.depth + 1))
+    inner = _derived(world, {param: Quantity(unknown, outside.value.dimension)}, world.repairs, target.span)
+    return inner, unknown, outside.value
+
+
+def solve(world: World, name: str, call: tree.Call, scope: Scope) -> Value:
+    parameters = ("p", "equation", "low", "high")
+    written = match_arguments(call, parameters, parameters)
+    inner, unknown, outside = _varied(world, written["p"], scope)
+    equation = written["equation"]
+    if not (isinstance(equation, tree.Operation) and equation.operators == ("==",)):
+        raise error("arguments", "`solve` needs an equation", equation.span, "write it as `left == right`")
+    sides = inner.run(lambda: [inner.located(side, scope) for side in equation.operands])
+    common_dimension(sides)
+    left, right = (coerce.timeless(coerce.number(side, None, "a side"), side.span, "an equation") for side in sides)
+    ends = [world.located(written[end], scope) for end in ("low", "high")]
+    dimension = common_dimension([Located(outside, written["p"].span), *ends])
+    limits = [coerce.number(end, None, "the end of the search") for end in ends]
+    return Quantity(Solve(unknown, left - right, limits, call.span), dimension)
+
+
+def derivative(world: World, name: str, call: tree.Call, scope: Scope) -> Value:
+    written = match_arguments(call, ("expr", "p"), ("expr", "p"))
+    inner, unknown, outside = _varied(world, written["p"], scope)
+    body = inner.run(lambda: inner.located(written["expr"], scope))
+    if nodes_of(expr := coerce.number(body, None, "what is differentiated"), StateOf):
+        raise coerce.state_outside_measure(body.span, "a derivative")
+    dimension: Dimension = coerce.quantity(body).dimension.over(outside.dimension)
+    return Quantity(Derivative(unknown, expr, [outside.expr], call.span), dimension if dimension.written else BARE)

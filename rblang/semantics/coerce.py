@@ -1,0 +1,241 @@
+"""Takes a value as the kind that its place needs, or says why it is not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from rblang.diagnostics import Diagnostic, ModelError, Span, error
+from rblang.ir.approximate import approximate
+from rblang.ir.arithmetic import COMPARISONS, Exact
+from rblang.ir.distributions import Condition, Distribution
+from rblang.ir.expressions import (
+    INFINITY,
+    TIME,
+    ZERO,
+    Const,
+    Expr,
+    Param,
+    Symbol,
+    at_defaults,
+    nodes_of,
+    op,
+    postorder,
+)
+from rblang.ir.items import Item
+from rblang.ir.measures import Binder, Measure
+from rblang.semantics.scopes import Scope
+from rblang.semantics.units import kind_of
+from rblang.semantics.values import Array, Located, Namespace, Quantity, StateOf, excerpt, wrong_kind
+from rblang.semantics.world import Exhausted, World
+from rblang.syntax import tree
+
+BOUNDS: dict[str, tuple[str, tuple[tuple[str, Const], ...]]] = {
+    "finite": ("a finite number", (("gt", Const(-INFINITY.value)), ("lt", INFINITY))),
+    "positive": ("above 0 and finite", (("gt", ZERO), ("lt", INFINITY))),
+    "positive or inf": ("above 0", (("gt", ZERO),)),
+    "not negative": ("0 or more, and finite", (("ge", ZERO), ("lt", INFINITY))),
+    "not negative or inf": ("0 or more", (("ge", ZERO),)),
+    "probability": ("between 0 and 1", (("ge", ZERO), ("le", Const(1)))),
+    "above 1": ("above 1 and finite", (("gt", Const(1)), ("lt", INFINITY))),
+}
+
+
+def quantity(found: Located) -> Quantity:
+    if isinstance(found.value, Quantity):
+        return found.value
+    measurable = isinstance(found.value, Item | Namespace)
+    raise wrong_kind(found, "a number", f"measure it, as `reliability({excerpt(found.span)}, t)`" * measurable or None)
+
+
+def condition(found: Located) -> Expr:
+    if isinstance(found.value, Quantity) and found.value.truth:
+        return found.value.expr
+    raise wrong_kind(found, "a condition", "write a comparison, as `x > 0`")
+
+
+def number(found: Located, power: int | None, what: str) -> Expr:
+    """A number that is a time (`power` 1), a rate (-1), plain (0) or any of them (None)."""
+    value = quantity(found)
+    if value.truth:
+        raise wrong_kind(found, "a number")
+    if power is not None and not value.dimension.fits(power):
+        message = f"{what} must be {kind_of(power)}, but `{excerpt(found.span)}` is {kind_of(value.dimension.power)}"
+        inverse = power and value.dimension.power == -power
+        hint = f"did you mean its inverse, `1 / ({excerpt(found.span)})`?" if inverse else "check the units"
+        raise error("unit", message, found.span, hint)
+    if power and value.dimension.foreign and at_defaults(value.expr) not in (ZERO, INFINITY):
+        message = f"{what} is a bare number from a file that counts in hours, and this model does not"
+        raise error("unit", message, found.span, "write its unit out, as in `25 h` or `0.1 / h`")
+    return value.expr
+
+
+def timeless(expr: Expr, span: Span, what: str, allowed: type | tuple[type, ...] = ()) -> Expr:
+    """Refuses what changes with time or with the state of a chain."""
+    if type(expr) not in (Const, Param):
+        for node in postorder(expr):
+            if node == TIME:
+                hint = "for a rate that changes with age, use `custom(hazard = ...)`"
+                raise error("wrong-kind", f"{what} cannot depend on the time `t`", span, hint)
+            if isinstance(node, StateOf) and not isinstance(node, allowed):
+                raise state_outside_measure(span, what)
+    return expr
+
+
+def state_outside_measure(span: Span, what: str) -> ModelError:
+    hint = "measure it with `probability(...)` or `expected(...)`"
+    return error("wrong-kind", f"{what} cannot depend on the state of a chain", span, hint)
+
+
+@dataclass
+class Checks:
+    """Checks numbers against their bounds now, and keeps each check that other values of params could break."""
+
+    kept: list[Condition] = field(default_factory=list)
+
+    def number(self, found: Located, what: str, power: int | None, bounds: str) -> Expr:
+        expr = timeless(number(found, power, what), found.span, what)
+        self.within(expr, bounds, what, found.span)
+        return expr
+
+    def within(self, expr: Expr, bounds: str, what: str, span: Span) -> None:
+        wording, limits = BOUNDS[bounds]
+        if type(expr) is Const and all(COMPARISONS[name](expr.value, limit.value) for name, limit in limits):
+            return
+        self.demand(
+            op("and", *(op(name, expr, limit) for name, limit in limits)), f"{what} must be {wording}", span, expr
+        )
+
+    def demand(self, holds: Expr, message: str, span: Span, shown: Expr | None = None) -> None:
+        if approximate(at_defaults(holds)) == 0:
+            value = approximate(at_defaults(shown)) if shown else None
+            actual = "" if value is None else f", but is {shown_number(value)}"
+            raise error("out-of-range", message + actual, span, "change the value")
+        if not isinstance(holds, Const):
+            self.kept.append(Condition(holds, message, span))
+
+    def sums_to_one(self, terms: Iterable[Expr], what: str, span: Span) -> None:
+        total = op("add", *terms)
+        exact = op("eq", total, 1) if isinstance(total, Const) else op("le", op("abs", total - 1), Fraction(1, 10**12))
+        self.demand(exact, f"the sum of {what} must be 1", span, total)
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return tuple(self.kept)
+
+
+def shown_number(value: Exact) -> str:
+    if isinstance(value, Fraction) and value and not 1e-300 < abs(value) < 1e300:
+        return "beyond the range of floating point"
+    return f"{float(value):.15g}"
+
+
+def pinned(world: World, expr: Expr, span: Span, what: str) -> Expr:
+    """The expression with its params at their values. They give the model its shape, so they are symbols no more."""
+    if type(expr) is Const:
+        return expr
+    pending = [expr]
+    while pending:
+        for node in postorder(pending.pop()):
+            if isinstance(node, Measure | Binder | Symbol):
+                cause = (
+                    "a measure" if not isinstance(node, Symbol) else "`t`" if node == TIME else "a value that varies"
+                )
+                hint = "work it out first, and write the number or give it with --set"
+                raise error("shape", f"{what} gives the model its shape, so it cannot depend on {cause}", span, hint)
+            if isinstance(node, Param):
+                if node.default is None:
+                    message = f"{what} gives the model its shape, so `{node.name}` needs a value"
+                    raise error("no-value", message, span, f"write `param {node.name} = ...`")
+                world.shared.shaping.add(node.name)
+                pending.append(node.default)
+    return at_defaults(expr)
+
+
+def known(world: World, expr: Expr, span: Span, what: str) -> Exact:
+    if type(expr) is Const:
+        return expr.value
+    if nodes_of(expr, StateOf):
+        raise state_outside_measure(span, what)
+    value = approximate(pinned(world, expr, span, what))
+    if value is None:
+        raise error("undefined", f"{what} has no value", span, "look for a division by zero")
+    return value
+
+
+def integer(world: World, found: Located, what: str, least: int | None = 0) -> int:
+    value = known(world, number(found, 0, what), found.span, what)
+    if isinstance(value, float) or value.denominator != 1 or (least is not None and value < least):
+        wanted = "a whole number" + ("" if least is None else f" from {least} up")
+        raise error("out-of-range", f"{what} must be {wanted}, but is {shown_number(value)}", found.span, "change it")
+    return value.numerator
+
+
+def text(found: Located) -> str:
+    if isinstance(found.value, str):
+        return found.value
+    raise wrong_kind(found, "a text", "put it in double quotes")
+
+
+def distribution(found: Located) -> Distribution:
+    if isinstance(found.value, Distribution):
+        return found.value
+    hint = "write one, as `exponential(rate = 1e-4)`, `fixed(8 h)` or `static(reliability = 0.99)`"
+    if isinstance(found.value, Item | Namespace):
+        hint = f"for a copy of its life, write `lifetime({excerpt(found.span)})`"
+    raise wrong_kind(found, "a distribution", hint)
+
+
+def item(world: World, found: Located) -> Item:
+    value = found.value
+    if isinstance(value, Item):
+        return value
+    if isinstance(value, Namespace):
+        if value.scope.system is None:
+            line = "`works when` or `fails when`" if value.kind == "chain" else "`system`"
+            message = f"`{value.declared.name}` is not an item, because it has no {line} line"
+            raise error("wrong-kind", message, found.span, "add that line, or name one of its members")
+        return item(world, Located(world.value_of(value.scope.system), found.span))
+    if isinstance(value, tuple | Array):
+        raise wrong_kind(found, "one item", "pick one with [1], or join them with series(...) or parallel(...)")
+    if isinstance(value, Distribution):
+        raise wrong_kind(found, "an item", f"declare one, as `component unit ~ {excerpt(found.span)}`")
+    on_chain = isinstance(value, Quantity) and value.truth and nodes_of(value.expr, StateOf)
+    raise wrong_kind(found, "an item", f"write `holds({excerpt(found.span)})`" if on_chain else None)
+
+
+def flattened(world: World, found: Located) -> list[Located]:
+    """A list counts as its elements, at any depth."""
+    flat, pending = [], [found.value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, tuple | Array):
+            pending += reversed(elements := world.elements(Located(value, found.span)))
+            world.spend(len(elements), found.span)
+        else:
+            flat.append(Located(value, found.span))
+    return flat
+
+
+def all_of(world: World, expressions: Iterable[tree.Expression], scope: Scope) -> list[Located]:
+    """The flattened values of several expressions. Reports the errors of all."""
+    values: list[Located] = []
+    errors: dict[Diagnostic, None] = {}
+    for expression in expressions:
+        try:
+            found = world.located(expression, scope)
+            values += flattened(world, found) if isinstance(found.value, tuple | Array) else (found,)
+        except Exhausted:
+            raise
+        except ModelError as fault:
+            errors.update(dict.fromkeys(fault.diagnostics))
+            if len(errors) >= 10:
+                break
+    if errors:
+        raise ModelError(errors)
+    return values
+
+
+def items(world: World, expressions: Iterable[tree.Expression], scope: Scope) -> tuple[Item, ...]:
+    return tuple(item(world, found) for found in all_of(world, expressions, scope))

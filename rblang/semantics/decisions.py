@@ -1,0 +1,121 @@
+"""Maintenance decisions."""
+
+from __future__ import annotations
+
+from rblang.diagnostics import ModelError, error
+from rblang.ir.chains import Action, Decision, Limit
+from rblang.ir.expressions import FALSE, INFINITY, TRUE, Expr, nodes_of
+from rblang.semantics import coerce
+from rblang.semantics.arguments import match_arguments, properties
+from rblang.semantics.chains import by_state, initial_chances, square_matrix, state_names, state_scope
+from rblang.semantics.scopes import Declared, Fixed, Scope, declare, duplicate
+from rblang.semantics.values import Located, Quantity, StateOf, whole
+from rblang.semantics.world import World
+from rblang.syntax import tree
+
+ACTION_PROPERTIES = {
+    "cost": "The cost of one step, by state; `inf` where the action is not allowed.",
+    "matrix": "By row and column, the probability of each move.",
+    "next": "The state that follows, or a list with each state's probability.",
+    "label": "Text shown in reports.",
+}
+_RELATIONS = {"<=": "le", ">=": "ge", "==": "eq"}
+
+
+def build_decision(world: World, declared: Declared) -> Decision:
+    section: tree.Section = declared.statement
+    names, checks = [name.text for name in state_names(section)], coerce.Checks()
+    actions = [line for line in section.body if isinstance(line, tree.Section)]
+    if not names or not actions:
+        raise error(
+            "arguments", f"`{declared.name}` needs `states` and at least one `action`", declared.span, "add them"
+        )
+    if "scopes" not in declared.kept():
+        declared.kept()["scopes"] = _action_scopes(declared, actions)
+    scopes: list[Scope] = declared.kept()["scopes"]
+    initial = properties(section.body, "a decision", ("initial", "label")).get("initial")
+
+    def table(written: tree.Expression) -> tuple[tuple[Expr, ...], ...]:
+        return tuple(_by_state(world.located(written, scope), declared, len(names)) for scope in scopes)
+
+    lets = [let for let in _lets(section, *actions) if let.parameters is None]
+    numeric = [let.name for let in lets if all(isinstance(world.evaluate(let.name, s), Quantity) for s in scopes)]
+    limits = []
+    for line in section.body:
+        if isinstance(line, tree.Criterion):
+            measured, relation, bound = _limit_parts(line)
+            limit = checks.number(world.located(bound, scopes[0]), "the bound of a limit", None, "finite")
+            limits.append(Limit(table(measured), relation, limit, line.condition.span))
+    return Decision(
+        declared.name,
+        tuple(names),
+        tuple(_action(world, a, scope, declared, names, checks) for a, scope in zip(actions, scopes, strict=True)),
+        tuple(limits),
+        tuple(initial_chances(world, initial, names, scopes[0], checks)),
+        {name.text: table(name) for name in numeric},
+        checks.conditions,
+        declared.span,
+    )
+
+
+def _lets(*sections: tree.Section) -> list[tree.Let]:
+    return [line for section in sections for line in section.body if isinstance(line, tree.Let)]
+
+
+def _action_scopes(declared: Declared, actions: list[tree.Section]) -> list[Scope]:
+    """For each action: the states, its own `let`s, 0 for the others' `let`s, and each action as a condition."""
+    scopes, seen = [], set()
+    for action in actions:
+        name = action.target.name
+        if name.text in seen:
+            raise ModelError([duplicate(name.text, name.span, None)])
+        if action.target.size or action.target.loop:
+            raise error("syntax", "an action cannot be an array", action.target.span, "declare each action by name")
+        seen.add(name.text)
+        scope = state_scope(declared)
+        if errors := declare(scope, tuple(_lets(declared.statement, action))):
+            raise ModelError(errors)
+        for let in _lets(*actions):
+            scope.bindings.setdefault(let.name.text, Fixed(whole(0)))
+        for other in actions:
+            if not scope.find(other.target.name.text):
+                scope.bindings[other.target.name.text] = Fixed(Quantity(TRUE if other is action else FALSE, truth=True))
+        scopes.append(scope)
+    return scopes
+
+
+def _by_state(found: Located, declared: Declared, count: int) -> tuple[Expr, ...]:
+    expr = coerce.timeless(coerce.quantity(found).expr, found.span, "a decision", StateOf)
+    if any(state.owner is not declared for state in nodes_of(expr, StateOf)):
+        raise coerce.state_outside_measure(found.span, "a decision")
+    return tuple(by_state(expr, count))
+
+
+def _limit_parts(line: tree.Criterion) -> tuple[tree.Expression, str, tree.Expression]:
+    match line.condition:
+        case tree.Operation(_, (tree.Call(_, tree.Name(_, "expected" | "probability")) as call, bound), (sign,)) if (
+            sign in _RELATIONS
+        ):
+            return match_arguments(call, ("x",), ("x",))["x"], _RELATIONS[sign], bound
+    hint = "write `limit expected(x) <= bound` or `limit probability(x) <= bound`; `>=` and `==` serve too"
+    raise error("syntax", "a limit compares one long-run mean with a bound", line.condition.span, hint)
+
+
+def _action(
+    world: World, action: tree.Section, scope: Scope, declared: Declared, names: list[str], checks: coerce.Checks
+) -> Action:
+    name, lines = action.target.name, properties(action.body, "an action", ACTION_PROPERTIES)
+    if "cost" not in lines or ("matrix" in lines) == ("next" in lines):
+        raise error("arguments", f"`{name.text}` needs a `cost`, and a `matrix` or `next`", name.span, "give those two")
+    costs = _by_state(world.located(lines["cost"].value, scope), declared, len(names))
+    if "next" in lines:
+        return Action(
+            name.text, costs, (tuple(initial_chances(world, lines["next"], names, scope, checks)),) * len(names)
+        )
+    rows = []
+    for number, entries in enumerate(square_matrix(world, lines["matrix"], names, scope)):
+        row = tuple(checks.number(entry, f"a probability in row {number + 1}", 0, "probability") for entry in entries)
+        if costs[number] != INFINITY:
+            checks.sums_to_one(row, f"row {number + 1} (`{names[number]}`) of `{name.text}`", entries[0].span)
+        rows.append(row)
+    return Action(name.text, costs, tuple(rows))

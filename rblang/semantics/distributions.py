@@ -1,0 +1,210 @@
+"""How each distribution is written: its forms, their parameters and their ranges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rblang.diagnostics import ModelError, error
+from rblang.ir.distributions import (
+    CustomHazard,
+    CustomReliability,
+    CustomUnavailability,
+    Distribution,
+    Lifetime,
+    Mixture,
+    Parametric,
+)
+from rblang.ir.expressions import TIME, ZERO, Expr, nodes_of, op
+from rblang.ir.families import FAMILIES
+from rblang.semantics import coerce
+from rblang.semantics.arguments import listing, match_arguments
+from rblang.semantics.operators import common_dimension, operation
+from rblang.semantics.scopes import Fixed, Scope
+from rblang.semantics.units import BARE, CLOCK, Dimension
+from rblang.semantics.values import Located, Quantity, StateOf
+from rblang.semantics.world import World
+from rblang.syntax import tree
+
+_Z95 = Fraction("1.6448536269514727148638489079916")
+Kind = tuple[int | None, str]
+"""A parameter's power of time, and the name of its bounds."""
+_SCALE: Kind = 1, "positive"
+_SHAPE: Kind = 0, "positive"
+_PLACE: Kind = 1, "finite"
+_LOG_PLACE: Kind = 0, "finite"
+_CHANCE: Kind = 0, "probability"
+
+
+@dataclass(frozen=True)
+class Form:
+    """One way to give a family's parameters. `convert` turns them, in order, into the family's own."""
+
+    parameters: Mapping[str, Kind]
+    convert: Callable[..., tuple[Expr, ...]] = lambda *arguments: arguments
+
+
+@dataclass(frozen=True)
+class Spelling:
+    summary: str
+    forms: tuple[Form, ...]
+    family: str = ""
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(dict.fromkeys(name for form in self.forms for name in form.parameters))
+
+    def usage(self, name: str) -> str:
+        calls = (", ".join(f"{p} = ..." for p in form.parameters) for form in self.forms)
+        return " or ".join(f"`{name}({call})`" for call in calls)
+
+
+def _from_error_factor(mean: Expr, factor: Expr) -> tuple[Expr, ...]:
+    sigma = op("log", factor) / _Z95
+    return op("log", mean) - sigma**2 / 2, sigma
+
+
+def _plain(summary: str, **parameters: Kind) -> Spelling:
+    return Spelling(summary, (Form(parameters),))
+
+
+def _special(summary: str, *forms: str) -> Spelling:
+    return Spelling(summary, tuple(Form(dict.fromkeys(form.split(), (None, ""))) for form in forms))
+
+
+_GAMMA = (
+    Form({"shape": _SHAPE, "scale": _SCALE}, lambda shape, scale: (shape, 1 / scale)),
+    Form({"shape": _SHAPE, "rate": (-1, "positive")}),
+)
+
+DISTRIBUTIONS: dict[str, Spelling] = {
+    "exponential": Spelling(
+        "A constant failure rate.",
+        (
+            Form({"rate": (-1, "not negative")}),
+            *(Form({name: (1, "positive or inf")}, lambda mean: (1 / mean,)) for name in ("mttf", "mean")),
+        ),
+    ),
+    "weibull": Spelling(
+        "R = exp(-((t - location) / scale)^shape).",
+        (
+            Form({"shape": _SHAPE, "scale": _SCALE}, lambda shape, scale: (shape, scale, ZERO)),
+            Form({"shape": _SHAPE, "scale": _SCALE, "location": (1, "not negative")}),
+        ),
+    ),
+    "rayleigh": _plain("R = exp(-t^2 / (2 sigma^2)).", sigma=_SCALE),
+    "normal": _plain("Not truncated: what lies below 0 has failed at the start.", mean=_PLACE, sd=_SCALE),
+    "lognormal": Spelling(
+        "The logarithm of the time is normal. The error factor is the 95th percentile over the median.",
+        (
+            Form({"mu": _LOG_PLACE, "sigma": _SHAPE}),
+            Form({"median": _SCALE, "sigma": _SHAPE}, lambda median, sigma: (op("log", median), sigma)),
+            Form({"mean": _SCALE, "error_factor": (0, "above 1")}, _from_error_factor),
+        ),
+    ),
+    "gamma": Spelling("The gamma distribution.", _GAMMA),
+    "erlang": Spelling("The sum of `shape` exponential phases.", _GAMMA, "gamma"),
+    "generalized_gamma": Spelling(
+        "Prentice's form; lognormal at lambda = 0, Weibull at 1.",
+        (Form({"mu": _LOG_PLACE, "sigma": _SHAPE, "lambda": _LOG_PLACE}),),
+    ),
+    "logistic": _plain("R = 1 / (1 + exp((t - mu) / sigma)).", mu=_PLACE, sigma=_SCALE),
+    "loglogistic": _plain("The logarithm of the time is logistic.", mu=_LOG_PLACE, sigma=_SHAPE),
+    "gumbel": _plain("Of the minimum: R = exp(-exp((t - mu) / sigma)).", mu=_PLACE, sigma=_SCALE),
+    "uniform": _plain("Equally likely anywhere from low to high.", low=_PLACE, high=_PLACE),
+    "beta": _plain("Between 0 and 1, for an uncertain probability.", alpha=_SHAPE, beta=_SHAPE),
+    "fixed": _plain("Lasts exactly that long.", time=(1, "not negative or inf")),
+    "static": Spelling(
+        "A probability that is constant in time.",
+        (Form({"reliability": _CHANCE}, lambda p: (p, 1 - p)), Form({"unreliability": _CHANCE}, lambda q: (1 - q, q))),
+    ),
+    "mixture": _special("One of the parts, drawn by the weights.", "weights parts"),
+    "custom": _special("An expression in `t`.", "reliability", "hazard", "unavailability"),
+    "lifetime": _special("An item's time to failure, as an independent copy.", "item"),
+}
+_POSITIONAL = {"fixed": ("time",), "lifetime": ("item",)}
+
+
+def build_distribution(world: World, name: str, call: tree.Call, scope: Scope) -> Distribution:
+    return _build(world, name, call, scope, timed=True)[0]
+
+
+def uncertainty(world: World, written: tree.Expression, scope: Scope) -> tuple[Distribution, Dimension]:
+    """The distribution of an uncertain param, which may be a time, a rate or a plain number."""
+    name = written.function if isinstance(written, tree.Call) else None
+    if isinstance(written, tree.Call) and isinstance(name, tree.Name) and name.text in DISTRIBUTIONS:
+        return _build(world, name.text, written, scope, timed=False)
+    return coerce.distribution(world.located(written, scope)), BARE
+
+
+def mean_of(distribution: Distribution) -> Expr | None:
+    if isinstance(distribution, Mixture):
+        means = [mean for part in distribution.parts if (mean := mean_of(part))]
+        if len(means) == len(distribution.parts):
+            return op("add", *(weight * mean for weight, mean in zip(distribution.weights, means, strict=True)))
+    if isinstance(distribution, Parametric) and distribution.family.name != "static":
+        return distribution.formula(distribution.family.mean)
+    return None
+
+
+def _build(world: World, name: str, call: tree.Call, scope: Scope, timed: bool) -> tuple[Distribution, Dimension]:
+    spelling = DISTRIBUTIONS[name]
+    if name not in _POSITIONAL and any(argument.name is None for argument in call.arguments):
+        message = f"the parameters of `{name}` must be named, since tools disagree on their order and meaning"
+        raise error("arguments", message, call.span, f"write {spelling.usage(name)}")
+    written = match_arguments(call, _POSITIONAL.get(name, ()), named=spelling.parameters)
+    form = next((form for form in spelling.forms if form.parameters.keys() == written.keys()), None)
+    if form is None:
+        raise _no_form(name, call, written)
+    if name == "mixture":
+        return _mixture(world, written, scope), BARE
+    if name == "custom":
+        return _custom(world, written, scope), BARE
+    if name == "lifetime":
+        item = coerce.item(world, world.located(written["item"], scope))
+        return Lifetime(item, world.dependencies_for_measure()), BARE
+    checks, given = coerce.Checks(), {key: world.located(written[key], scope) for key in form.parameters}
+    values = [
+        checks.number(given[key], f"`{key}`", power if timed or not power else None, bounds)
+        for key, (power, bounds) in form.parameters.items()
+    ]
+    if name == "uniform":
+        checks.demand(op("lt", *values), "`low` must be below `high`", call.span)
+    if name == "erlang":
+        whole_shape = op("eq", operation(call.span, "floor", values[0]), values[0])
+        checks.demand(whole_shape, "the `shape` of `erlang` must be whole", given["shape"].span, values[0])
+    family = FAMILIES[spelling.family or name]
+    scales = [] if timed else [given[key] for key, (power, _) in form.parameters.items() if power == 1]
+    return Parametric(family, form.convert(*values), conditions=checks.conditions), common_dimension(scales).named()
+
+
+def _no_form(name: str, call: tree.Call, written: Mapping[str, tree.Expression]) -> ModelError:
+    message = f"`{name}` cannot be given by {listing(written)}" if written else f"`{name}` needs its parameters"
+    return error("arguments", message, call.span, f"write {DISTRIBUTIONS[name].usage(name)}")
+
+
+def _mixture(world: World, written: Mapping[str, tree.Expression], scope: Scope) -> Distribution:
+    checks, span = coerce.Checks(), written["weights"].span
+    weights = [checks.number(w, "a weight", *_CHANCE) for w in coerce.all_of(world, [written["weights"]], scope)]
+    parts = [coerce.distribution(part) for part in coerce.all_of(world, [written["parts"]], scope)]
+    if len(weights) != len(parts):
+        raise error("arguments", f"there are {len(weights)} weights for {len(parts)} parts", span, "give one for each")
+    checks.sums_to_one(weights, "the weights", span)
+    flat: list[tuple[Expr, Distribution]] = []
+    for weight, part in zip(weights, parts, strict=True):
+        checks.kept += part.conditions
+        inner = zip(part.weights, part.parts, strict=True) if isinstance(part, Mixture) else None
+        flat += [(weight * w, p) for w, p in inner] if inner else [(weight, part)]
+    world.spend(len(flat) * 5, span)
+    return Mixture(tuple(w for w, _ in flat), tuple(p for _, p in flat), conditions=checks.conditions)
+
+
+def _custom(world: World, written: Mapping[str, tree.Expression], scope: Scope) -> Distribution:
+    ((key, expression),) = written.items()
+    found: Located = world.located(expression, scope.inner({"t": Fixed(Quantity(TIME, CLOCK))}))
+    formula = coerce.number(found, -1 if key == "hazard" else 0, f"`{key}`")
+    if nodes_of(formula, StateOf):
+        raise coerce.state_outside_measure(found.span, "a distribution")
+    kinds = {"reliability": CustomReliability, "hazard": CustomHazard, "unavailability": CustomUnavailability}
+    return kinds[key](formula, found.span)

@@ -1,0 +1,193 @@
+"""The driver: from a parsed program and changes to a checked model, in which expressions can be compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from rblang.diagnostics import Diagnostic, ModelError, Span
+from rblang.ir.chains import Chain, Decision
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.expressions import Expr, nodes_of
+from rblang.ir.items import Item
+from rblang.semantics import coerce
+from rblang.semantics.chains import chain_of
+from rblang.semantics.changes import changed_world, settled, world_with
+from rblang.semantics.define import define, file_scope
+from rblang.semantics.evaluate import evaluate
+from rblang.semantics.program import Program
+from rblang.semantics.scopes import Declared, Scope
+from rblang.semantics.survey import Survey, gather_dependencies
+from rblang.semantics.units import unit_name
+from rblang.semantics.values import Located, Namespace, Quantity, StateOf, Value, wrong_kind
+from rblang.semantics.world import Exhausted, Shared, World
+from rblang.settings import Limits
+from rblang.syntax import tree
+from rblang.syntax.mistakes import too_deep
+
+T = TypeVar("T")
+Setting = tuple[tree.Expression, "tree.Expression | Located"]
+"""A change to the whole model: its target, and its value as written or ready made."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One thing to report: a number, a condition if `truth`, or an item, which stands for its equation."""
+
+    name: str
+    value: Expr | Item
+    span: Span
+    dependencies: Dependencies
+    unit: str | None = None
+    truth: bool = False
+
+
+class Elaboration:
+    """A checked model. Not safe from several threads: `Compilation` guards it."""
+
+    def __init__(
+        self, program: Program, changes: Sequence[Sequence[Setting]], limits: Limits, pinned: frozenset[str]
+    ) -> None:
+        self.shared = Shared(program, limits, pinned, evaluate, define)
+        self.scope = file_scope(self.shared, program.main, "")
+        self.world = World(self.shared)
+        self.queries: list[Formula] = []
+        self.requirements: list[Formula] = []
+        with self._budget(program.main.span):
+            for batch in changes:
+                self._change(batch)
+            self.survey = Survey(self.world, self._is_checked)
+            self._check()
+
+    def _change(self, settings: Sequence[Setting]) -> None:
+        world, scope = self.world, self.scope
+
+        def changed() -> World:
+            found = [(t, v if isinstance(v, Located) else world.located(v, scope)) for t, v in settings]
+            return changed_world(world, found, scope, settings[0][0].span)
+
+        result = world.run(changed)
+        self.world = World(self.shared, result.changes, result.repairs)
+
+    def _is_checked(self, declared: Declared, imported: bool) -> bool:
+        return not isinstance(declared.statement, tree.Query) or self._is_own(declared.span)
+
+    def _is_own(self, span: Span) -> bool:
+        return span.source is self.shared.program.main.span.source
+
+    def _check(self) -> None:
+        survey, world = self.survey, self.world
+        try:
+            survey.visit(self.scope)
+            for _, scope in survey.statements(tree.System):
+                assert scope.system
+                survey.attempt(partial(world.value_of, scope.system))
+            for declared, value in survey.values:
+                if isinstance(declared.statement, tree.Query):
+                    found = Located(value, declared.statement.value.span)
+                    self.queries += survey.attempt(partial(self._formulas, declared.name, world, found)) or ()
+            for line, scope in survey.statements(tree.Require):
+                if self._is_own(line.span):
+                    self.requirements += survey.attempt(partial(self._requirement, line.condition, scope)) or ()
+            world.dependencies_for_measure()
+            survey.attempt(self._finish_worlds)
+        except Exhausted as fault:
+            survey.errors.update(dict.fromkeys(fault.diagnostics))
+        if errors := [*self.shared.file_errors, *survey.errors]:
+            raise ModelError(in_source_order(errors))
+
+    def _requirement(self, written: tree.Expression, scope: Scope) -> list[Formula]:
+        found = self.world.located(written, scope)
+        coerce.timeless(coerce.condition(found), found.span, "a requirement")
+        place = f"{scope.prefix.removesuffix('.')}: " if scope.prefix else ""
+        return self._formulas(place + " ".join(written.span.text.split()), self.world, found)
+
+    def _finish_worlds(self) -> None:
+        while self.shared.unfinished:
+            world = self.shared.unfinished.pop()
+            world.run(partial(gather_dependencies, world, self.scope))
+
+    @contextmanager
+    def _budget(self, span: Span) -> Iterator[None]:
+        shared = self.shared
+        shared.steps_left = shared.limits.steps + shared.program.size + 60 * self.world.item_count
+        try:
+            yield
+        except RecursionError:
+            raise too_deep(span) from None
+
+    def _formulas(self, name: str, world: World, found: Located) -> list[Formula]:
+        value = settled(world, found)
+        if isinstance(value, tuple):
+            world.spend(len(value), found.span)
+            parts = (self._formulas(f"{name}[{i}]", world, Located(v, found.span)) for i, v in enumerate(value, 1))
+            return [formula for part in parts for formula in part]
+        if isinstance(value, Item):
+            return [Formula(name, value, found.span, world.dependencies_for_measure())]
+        if not isinstance(value, Quantity):
+            raise wrong_kind(found, "a number or an item")
+        if nodes_of(value.expr, StateOf):
+            raise coerce.state_outside_measure(found.span, "a result")
+        unit = unit_name(value.dimension, self.unit)
+        return [Formula(name, value.expr, found.span, world.dependencies, unit, value.truth)]
+
+    def _within(self, written: tree.Expression, use: Callable[[World, Located], T]) -> T:
+        """Evaluates an expression from outside the model, and keeps none of the worlds that it makes."""
+        world, worlds, scope = self.world, dict(self.shared.worlds), self.scope
+        with self._budget(written.span):
+            try:
+                while isinstance(written, tree.With):  # here, as the whole answer, an item may be changed too
+                    world, written = world.run(partial(world_with, world, written, scope)), written.body
+                result = world.run(lambda: use(world, world.located(written, scope)))
+                self._finish_worlds()
+                return result
+            finally:
+                self.shared.worlds = worlds
+                self.shared.unfinished.clear()
+
+    def compile(self, written: tree.Expression, name: str) -> list[Formula]:
+        return self._within(written, partial(self._formulas, name))
+
+    def value(self, written: tree.Expression) -> Value:
+        """The value of any expression, with a chain as itself rather than as an item."""
+
+        def use(world: World, found: Located) -> Value:
+            if isinstance(found.value, Namespace) and found.value.kind == "chain":
+                return chain_of(world, found.value.declared)
+            return settled(world, found)
+
+        return self._within(written, use)
+
+    @property
+    def unit(self) -> str:
+        return self.shared.program.unit
+
+    @property
+    def dependencies(self) -> Dependencies:
+        return self.world.dependencies
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return in_source_order(list(self.shared.warnings))
+
+    def items(self) -> list[Item]:
+        return self.survey.items()
+
+    def chains(self) -> list[Chain]:
+        found = [(d, v) for d, v in self.survey.values if isinstance(v, Namespace) and v.kind == "chain"]
+        return [chain_of(self.world, declared) for declared, value in found if value.declared is declared]
+
+    def decisions(self) -> list[Decision]:
+        return list(dict.fromkeys(value for _, value in self.survey.values if isinstance(value, Decision)))
+
+    def params(self) -> dict[str, Value]:
+        """Each param's value. A number's `expr` is a `Param` unless it was changed or gives the model its shape."""
+        return {d.name: value for d, value in self.survey.values if isinstance(d.statement, tree.Param)}
+
+
+def in_source_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    files = list(dict.fromkeys(d.file for d in diagnostics))
+    return sorted(dict.fromkeys(diagnostics), key=lambda d: (files.index(d.file), d.span.start if d.span else 0))

@@ -1,0 +1,98 @@
+"""Ranges, comprehensions, indexes and slices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rblang.diagnostics import Span, error, warning
+from rblang.ir.expressions import NO_VALUE, Const, Expr, nodes_of, op
+from rblang.semantics import coerce
+from rblang.semantics.operators import common_dimension
+from rblang.semantics.scopes import Binding, Deferred, Fixed, Picked, Scope
+from rblang.semantics.values import Array, Located, Quantity, StateOf, Value, excerpt, whole
+from rblang.semantics.world import World
+from rblang.syntax import tree
+
+
+def bounds(world: World, written: tree.Range, scope: Scope) -> tuple[int, int]:
+    low, high = (
+        coerce.integer(world, world.located(end, scope), "the end of a range", None)
+        for end in (written.low, written.high)
+    )
+    return low, high
+
+
+def whole_range(world: World, written: tree.Range, scope: Scope) -> Value:
+    low, high = bounds(world, written, scope)
+    if high - low >= (most := world.shared.limits.items):
+        raise error("too-large", f"a range may hold at most {most:,} numbers", written.span, "make it shorter")
+    world.spend(max(0, high - low) // 2, written.span)
+    return tuple(whole(number) for number in range(low, high + 1))
+
+
+def comprehension(world: World, written: tree.Comprehension, scope: Scope) -> Value:
+    values = []
+    for inner in _loop_scopes(world, written.loops, scope):
+        if test := written.condition:
+            condition = coerce.condition(world.located(test, inner))
+            if not coerce.known(world, condition, test.span, "the condition of a list"):
+                continue
+        values.append(world.evaluate(written.element, inner))
+    return tuple(values)
+
+
+def _loop_scopes(world: World, loops: Sequence[tree.Loop], scope: Scope) -> Iterator[Scope]:
+    loop, values = loops[0], Deferred(loops[0].values, scope)
+    found = Located(world.value_of(values), loop.values.span)
+    for position in range(world.length(found)):
+        counted = isinstance(loop.values, tree.Range)
+        binding: Binding = (
+            Fixed(world.element(found.value, position)) if counted else Picked(values, position, loop.span)
+        )
+        inner = scope.inner({loop.name.text: binding})
+        yield from _loop_scopes(world, loops[1:], inner) if len(loops) > 1 else (inner,)
+
+
+def index(world: World, written: tree.Index, scope: Scope) -> Value:
+    owner, picked = world.located(written.owner, scope), world.located(written.index, scope)
+    length = world.length(owner)
+    if isinstance(owner.value, Array) and owner.value.shifted:
+        message = f"`{excerpt(owner.span)}` is indexed from 1, although its loop starts elsewhere"
+        world.warn(warning("shifted-index", message, written.span, "start the loop at 1"))
+    if isinstance(picked.value, tuple):
+        return tuple(_at(world, owner, length, Located(position, picked.span)) for position in picked.value)
+    position = coerce.number(picked, 0, "an index")
+    if type(position) is Const or not nodes_of(position, StateOf):
+        return _at(world, owner, length, picked)
+    if isinstance(position, StateOf) and position.states not in (0, length):
+        message = f"this list has {length} values for {position.states} states"
+        raise error("index", message, owner.span, "give one value for each state, in the order of `states`")
+    choices = [Located(value, owner.span) for value in world.elements(owner)]
+    return select(world, [op("eq", position, i + 1) for i in range(length)], choices, written.span)
+
+
+def _at(world: World, owner: Located, length: int, picked: Located) -> Value:
+    position = coerce.integer(world, picked, "an index", None)
+    if not 1 <= position <= length:
+        shown = coerce.shown_number(Const(position).value)
+        message = f"there is no element {shown} in `{excerpt(owner.span)}`, which has {length}"
+        raise error("index", message, picked.span, f"indexes run from 1 to {length}")
+    return world.element(owner.value, position - 1)
+
+
+def select(world: World, conditions: Sequence[Expr], choices: Sequence[Located], span: Span) -> Value:
+    """The first choice whose condition holds, where that is not known yet. A last choice may have no condition."""
+    if choices and all(isinstance(choice.value, tuple) for choice in choices):
+        rows = [world.elements(choice) for choice in choices]
+        if len({len(row) for row in rows}) == 1:
+            columns = ([Located(value, span) for value in column] for column in zip(*rows, strict=True))
+            return tuple(select(world, conditions, column, span) for column in columns)
+    values = [choice.value for choice in choices if isinstance(choice.value, Quantity)]
+    if len(values) < len(choices):
+        message = "only numbers can be chosen by the time or by a state"
+        raise error("wrong-kind", message, span, "choose by a param, or make each choice a number")
+    world.spend(len(values), span)
+    result = values[-1].expr if len(values) > len(conditions) else NO_VALUE
+    for condition, value in reversed(list(zip(conditions, values, strict=False))):
+        result = op("if", condition, value.expr, result)
+    return Quantity(result, common_dimension(choices), all(value.truth for value in values))

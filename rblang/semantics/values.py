@@ -1,0 +1,102 @@
+"""What an expression can evaluate to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from rblang.diagnostics import ModelError, Span, error
+from rblang.ir.chains import Chain, Decision
+from rblang.ir.dependencies import CommonCause
+from rblang.ir.distributions import Distribution
+from rblang.ir.expressions import Const, Expr
+from rblang.ir.items import Crew, Item, Stock
+from rblang.semantics.scopes import Declared, Scope
+from rblang.semantics.units import LITERAL, Dimension
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """A number, or a condition if `truth`."""
+
+    expr: Expr
+    dimension: Dimension = LITERAL
+    truth: bool = False
+
+
+def whole(number: int) -> Quantity:
+    return Quantity(Const(number))
+
+
+class StateOf(Expr):
+    """A state variable of the chain or decision that `owner` declares. `states` counts its named states."""
+
+    __slots__ = FIELDS = ("owner", "name", "states")
+
+    def __init__(self, owner: Declared, name: str, states: int = 0) -> None:
+        self.owner, self.name, self.states = owner, name, states
+        self._seal()
+
+    def key(self) -> object:
+        return self.owner, self.name
+
+
+@dataclass(frozen=True, slots=True)
+class Array:
+    """A declared array. Its elements are defined on demand, so one may name another."""
+
+    declared: Declared
+    size: int
+    shifted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Namespace:
+    kind: Literal["import", "instance", "chain"]
+    declared: Declared
+    scope: Scope
+
+
+@dataclass(frozen=True, slots=True)
+class Routine:
+    """A function or a template."""
+
+    declared: Declared
+
+
+Value: TypeAlias = (
+    "Quantity | str | tuple[Value, ...] | Array | Item | Distribution | Namespace | Routine | Crew | Stock"
+    " | Chain | Decision | CommonCause"
+)
+
+
+class Located(NamedTuple):
+    """A value and where it was written."""
+
+    value: Value
+    span: Span
+
+
+def describe(value: Value) -> str:
+    match value:
+        case Quantity():
+            return "a condition" if value.truth else "a number"
+        case Namespace():
+            return {"import": "an imported file", "instance": "an instance", "chain": "a Markov chain"}[value.kind]
+        case Routine():
+            return "a template" if hasattr(value.declared.statement, "body") else "a function"
+    kinds: list[tuple[type, str]] = [
+        *((tuple, "a list"), (Array, "a list"), (str, "a text"), (Item, "an item"), (Distribution, "a distribution")),
+        *((Crew, "a crew"), (Stock, "a stock"), (Decision, "a decision"), (CommonCause, "a common-cause group")),
+    ]
+    return next(text for kind, text in kinds if isinstance(value, kind))
+
+
+def excerpt(span: Span) -> str:
+    text = " ".join(span.source.text[span.start : min(span.end, span.start + 200)].split())
+    return text if len(text) <= 50 else text[:47] + "..."
+
+
+def wrong_kind(found: Located, wanted: str, hint: str | None = None) -> ModelError:
+    message = f"{wanted} is needed here, but `{excerpt(found.span)}` is {describe(found.value)}"
+    return error("wrong-kind", message, found.span, hint or f"write {wanted} here")

@@ -1,0 +1,200 @@
+"""A model under one set of changes. Each declaration is defined on first use, once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from rblang.diagnostics import Diagnostic, ModelError, Span, error
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.items import Item
+from rblang.semantics.program import Program
+from rblang.semantics.scopes import Binding, Declared, Deferred, Fixed, Picked, Scope
+from rblang.semantics.values import Array, Located, Value, wrong_kind
+from rblang.settings import Limits
+from rblang.syntax import tree
+
+T = TypeVar("T")
+_DEEPEST_DEFINITION = 16
+_STEPS_PER_ITEM = 60
+
+
+class Exhausted(ModelError):
+    """A limit is passed, and there is no point in going on."""
+
+
+class _Deeper(Exception):
+    """Unwinds Python's stack, so that a long chain of names is defined from its far end."""
+
+    def __init__(self, world: World, binding: Declared) -> None:
+        self.world, self.binding = world, binding
+
+
+@dataclass(eq=False)
+class Shared:
+    """What all the worlds of a model share. `pinned` params give shape to the model, and so are not symbols.
+
+    `evaluate` and `define` are passed in because they, in turn, work on worlds.
+    """
+
+    program: Program
+    limits: Limits
+    pinned: frozenset[str]
+    evaluate: Callable[[World, tree.Expression, Scope], Value]
+    define: Callable[[World, Declared], Value]
+    file_scopes: dict[str, Scope] = field(default_factory=dict)
+    worlds: dict[object, World] = field(default_factory=dict)
+    unfinished: list[World] = field(default_factory=list)
+    shaping: set[str] = field(default_factory=set)
+    warnings: dict[Diagnostic, None] = field(default_factory=dict)
+    file_errors: list[Diagnostic] = field(default_factory=list)
+    steps_left: int = 0
+
+
+@dataclass(eq=False)
+class World:
+    """`base` is the world in which params are symbols: this one, unless it was made by `with`."""
+
+    shared: Shared
+    changes: Mapping[Declared, Value] = field(default_factory=dict)
+    repairs: bool = True
+    base: World | None = None
+    depth: int = 0
+    dependencies: Dependencies = field(default_factory=Dependencies)
+    measured: bool = False
+    origins: dict[Item, Declared] = field(default_factory=dict)
+    _items: int = 0
+    _values: dict[Declared, Value | ModelError] = field(default_factory=dict)
+    _defining: dict[Declared, None] = field(default_factory=dict)
+    _floor: int = 0
+
+    def evaluate(self, expression: tree.Expression, scope: Scope) -> Value:
+        return self.shared.evaluate(self, expression, scope)
+
+    def located(self, expression: tree.Expression, scope: Scope) -> Located:
+        return Located(self.shared.evaluate(self, expression, scope), expression.span)
+
+    def value_of(self, binding: Binding) -> Value:
+        if type(binding) is Declared:
+            known = self._values.get(binding)
+            if known is None:
+                return self._define(binding)
+            if isinstance(known, ModelError):
+                raise ModelError(known.diagnostics)
+            return known
+        if type(binding) is Fixed:
+            return binding.value
+        if type(binding) is Deferred:
+            if self not in binding.values:
+                binding.values[self] = self.evaluate(binding.expression, binding.scope)
+            return binding.values[self]
+        assert type(binding) is Picked
+        values = Located(self.value_of(binding.values), binding.span)
+        if binding.position >= self.length(values):
+            raise error("index", "`with` shortens the list that this loop runs over", binding.span, "move the loop in")
+        return self.element(values.value, binding.position)
+
+    def length(self, found: Located) -> int:
+        if isinstance(found.value, Array):
+            return found.value.size
+        if isinstance(found.value, tuple):
+            return len(found.value)
+        raise wrong_kind(found, "a list")
+
+    def element(self, values: Value, position: int) -> Value:
+        if isinstance(values, Array):
+            return self.value_of(values.declared.element(position))
+        assert isinstance(values, tuple)
+        return values[position]
+
+    def elements(self, found: Located) -> list[Value]:
+        return [self.element(found.value, position) for position in range(self.length(found))]
+
+    def _define(self, binding: Declared) -> Value:
+        if binding in self._defining:
+            raise self._cycle(binding)
+        if len(self._defining) - self._floor > _DEEPEST_DEFINITION:
+            raise _Deeper(self, binding)
+        self._defining[binding] = None
+        try:
+            value = self.shared.define(self, binding)
+        except ModelError as fault:
+            del self._defining[binding]
+            if not isinstance(fault, Exhausted):
+                self._values[binding] = fault.with_traceback(None)
+            raise
+        del self._defining[binding]
+        self._values[binding] = value
+        return value
+
+    def _cycle(self, binding: Declared) -> ModelError:
+        trail = list(self._defining)
+        names = list(dict.fromkeys(step.name for step in trail[trail.index(binding) :]))
+        shown = names if len(names) <= 12 else [*names[:8], "...", *names[-3:]]
+        message = f"`{binding.name}` is defined in terms of itself: {' -> '.join((*shown, binding.name))}"
+        return error("cycle", message, binding.span, "break the loop; for feedback between units, use a `network`")
+
+    def run(self, work: Callable[[], T]) -> T:
+        """Does work in this world. Where it needs too long a chain of names, defines the far end and tries again."""
+        floor, start = self._floor, len(self._defining)
+        postponed: list[tuple[Declared, int]] = []
+        try:
+            while True:
+                self._floor = postponed[-1][1] if postponed else start
+                self._forget_defining(self._floor)
+                try:
+                    if not postponed:
+                        return work()
+                    self.value_of(postponed[-1][0])
+                    postponed.pop()
+                except _Deeper as deeper:
+                    if deeper.world is not self:
+                        raise
+                    postponed.append((deeper.binding, len(self._defining)))
+                except ModelError as fault:
+                    if not postponed or isinstance(fault, Exhausted):
+                        raise
+                    postponed.pop()  # the error is kept, and met again on the next try
+        finally:
+            self._floor = floor
+            self._forget_defining(start)
+
+    def _forget_defining(self, keep: int) -> None:
+        while len(self._defining) > keep:
+            self._defining.popitem()
+
+    def spend(self, steps: int, span: Span) -> None:
+        self.shared.steps_left -= steps
+        if self.shared.steps_left < 0:
+            message = "working out this model takes too many steps"
+            raise exhausted("too-large", message, span, "use shorter lists and fewer nested calls")
+
+    def count_items(self, count: int, span: Span) -> None:
+        self.check_room(count, span)
+        self._items += count
+        if self.depth == 0 or len(self.shared.worlds) < 1000:
+            self.shared.steps_left += _STEPS_PER_ITEM * count
+
+    @property
+    def item_count(self) -> int:
+        return self._items
+
+    def check_room(self, count: int, span: Span) -> None:
+        if self._items + count > self.shared.limits.items:
+            message = f"this takes the model past the limit of {self.shared.limits.items:,} items"
+            raise exhausted("too-large", message, span, "model a group of alike units as one `lifetime` or a chain")
+
+    def warn(self, diagnostic: Diagnostic) -> None:
+        self.shared.warnings[diagnostic] = None
+
+    def dependencies_for_measure(self) -> Dependencies:
+        """The dependencies, which are filled in once the expression at hand is done."""
+        if not self.measured:
+            self.measured = True
+            self.shared.unfinished.append(self)
+        return self.dependencies
+
+
+def exhausted(code: str, message: str, span: Span, hint: str) -> Exhausted:
+    return Exhausted(error(code, message, span, hint).diagnostics)

@@ -1,0 +1,29 @@
+"""What to report of a model that asks nothing."""
+
+from __future__ import annotations
+
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.distributions import CustomUnavailability
+from rblang.ir.items import Component, Holds, Item, Not, Xor, components_of, walk
+from rblang.plan.planner import changing_with_time
+
+
+def summary_expressions(system: Item, dependencies: Dependencies) -> list[str]:
+    if any(component.life is None for component in components_of(system)):
+        return ["system"]
+    changing = changing_with_time(system, dependencies)
+    if not changing:
+        return ["availability(system)", "unavailability(system)"]
+    if any(isinstance(each, Holds) for each in changing):
+        return ["availability(system)", "unavailability(system)", "mttf(system)"]
+    restored = any(
+        isinstance(c, Component) and (c.repairable or isinstance(c.life, CustomUnavailability)) for c in changing
+    )
+    if restored or any(isinstance(each, Not | Xor) for each in walk(system)):
+        return ["availability(system, 1 year)", "unavailability(system, 1 year)", "mean_unavailability(system, 1 year)"]
+    return [
+        "reliability(system, 1 year)",
+        "unreliability(system, 1 year)",
+        "mttf(system)",
+        "time_to(system, unreliability = 10 %)",
+    ]

@@ -1,0 +1,157 @@
+"""Parses text with the grammar, and recovers at line ends to report several errors."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+from lark.lark import PostLex
+
+from rblang.diagnostics import Diagnostic, ModelError, Source, Span
+from rblang.resources import resource_folder
+from rblang.syntax import mistakes, tree
+from rblang.syntax.build import Builder
+from rblang.syntax.words import RESERVED
+
+MOST_BRACKETS = 50
+_DEEPEST_STACK = 400
+_MOST_ERRORS = 20
+_MOST_REPARSED = 500_000  # characters
+_RUNS_ON = RESERVED - {"true", "false"} | {*"+-*/^<>,=~@", "..", "==", "!=", "<=", ">=", "->", "<->", "+=", "-="}
+_USED_AS_NAME = re.compile(r"\[|[ \t]*(->|<->|[,.=~])")
+_BRACES = re.compile(r'"(?:[^"\\\n]|\\.)*"|`[^`\n]*`|#[^\n]*|[{}\n;]')
+
+
+class _Everywhere(PostLex):
+    """Has these terminals lexed in every state. With `NAME` among them, `units` is never `unit` and `s`."""
+
+    always_accept = ("NAME", "END", "COMMENT")
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        return stream
+
+
+@cache
+def grammar() -> Lark:
+    return Lark(
+        (resource_folder("grammar") / "rbl.lark").read_text(encoding="utf-8"),
+        parser="lalr",
+        start=["file", "lone_expression"],
+        postlex=_Everywhere(),
+        transformer=Builder(),
+        keep_all_tokens=True,
+        maybe_placeholders=False,
+    )
+
+
+class _Run:
+    """One pass over a text: the source's own, or a copy with bad statements blanked."""
+
+    def __init__(self, source: Source, text: str, start: str) -> None:
+        self.source, self.text = source, text
+        self.parser: Any = grammar().parse_interactive(text, start)
+        self.open: list[Span] = []
+        self.comments: list[Span] = []
+        self.first = self.latest = Span(source, 0, 0)
+        self.starting = True
+
+    def parse(self) -> Any:
+        state = self.parser.parser_state
+        try:
+            for token in self._tokens():
+                state.feed_token(token)
+                if len(self.open) > MOST_BRACKETS or len(state.state_stack) > _DEEPEST_STACK:
+                    raise mistakes.too_deep(self.latest)
+            end = len(self.text.rstrip())
+            self.latest = Span(self.source, end, end)
+            return state.feed_token(Token("$END", ""), True)
+        except UnexpectedCharacters as fault:
+            self._reach(fault.pos_in_stream or 0, 1)
+            raise mistakes.bad_character(self.source, self.latest.start) from None
+        except UnexpectedToken as fault:
+            if fault.token.type != "$END":
+                self._reach(fault.token.start_pos or 0, len(fault.token))
+            opened = self.open[-1] if self.open else None
+            raise mistakes.unexpected(self.latest, self._expected(), opened, self.first) from None
+
+    def _reach(self, start: int, length: int) -> None:
+        """Notes a token that the lexer itself refused."""
+        self.latest = Span(self.source, start, start + length)
+        if self.starting:
+            self.first = self.latest
+
+    def _tokens(self) -> Iterator[Token]:
+        """The post-lexer: drops comments and the line ends that a statement runs on over."""
+        runs_on = False
+        for token in self.parser.lexer_thread.lex(self.parser.parser_state):
+            kind, word = token.type, token.value
+            span = Span(self.source, token.start_pos, token.end_pos)
+            if kind == "COMMENT":
+                self.comments.append(span)
+                continue
+            if word == "\n" and (runs_on or (self.open and self.open[-1].text != "{")):
+                continue
+            if self.starting and kind != "END":
+                self.first = span
+                if word.isalpha() and _USED_AS_NAME.match(self.text, span.end) and "NAME" in self.parser.choices():
+                    token.type = "NAME"
+            token.value = self.latest = span
+            yield token
+            runs_on, self.starting = word in _RUNS_ON, kind == "END" or word == "{"
+            if word in ("(", "[", "{"):
+                self.open.append(span)
+            elif word in (")", "]", "}"):
+                self.open.pop()
+
+    def _expected(self) -> set[str]:
+        patterns = {terminal.name: terminal.pattern for terminal in grammar().terminals}
+        names = self.parser.accepts() & patterns.keys()
+        return {patterns[name].value if patterns[name].type == "str" else name for name in names}
+
+    def without_bad_statement(self) -> str:
+        """The text with the statement that failed turned to spaces, so that all offsets stay."""
+        text, start = self.text, self.first.start
+        if self.open and not self.latest.text and self.open[-1].text == "{":
+            return text + "\n}"
+        resume = self.latest.start
+        if self.open and mistakes.is_unclosed(self.latest, self.open[-1]):
+            resume = self.open[-1].start
+        depth, end = 0, len(text)
+        for found in _BRACES.finditer(text, start):
+            depth += (found[0] == "{") - (found[0] == "}")
+            runs_on = text[found.start() - 1] == "," and found[0] == "\n"
+            if depth < 0 or (depth == 0 and found[0] in "\n;" and found.start() >= resume and not runs_on):
+                end = max(found.start(), start + 1)
+                break
+        return text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
+
+
+def parse_leniently(source: Source) -> tuple[tree.File, list[Diagnostic]]:
+    """The tree of the statements that parse, and the errors of those that do not."""
+    whole = Span(source, 0, len(source.text))
+    text, errors = source.text, list[Diagnostic]()
+    while True:
+        run = _Run(source, text, "file")
+        try:
+            return tree.File(whole, run.parse(), tuple(run.comments)), errors
+        except ModelError as fault:
+            known = any(seen.span == fault.diagnostics[0].span for seen in errors)
+            errors += () if known else fault.diagnostics
+            if known or len(errors) >= _MOST_ERRORS or len(errors) * run.latest.start > _MOST_REPARSED:
+                return tree.File(whole, ()), errors
+            text = run.without_bad_statement()
+
+
+def parse_file(source: Source) -> tree.File:
+    file, errors = parse_leniently(source)
+    if errors:
+        raise ModelError(errors)
+    return file
+
+
+def parse_expression(source: Source) -> tree.Expression:
+    expression: tree.Expression = _Run(source, source.text, "lone_expression").parse()
+    return expression

@@ -1,0 +1,48 @@
+"""Rows of cells as aligned text and as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from rblang.diagnostics import printable
+
+Cell = str | float | int | bool | None | Sequence[str]
+
+
+def cell_text(cell: Cell, digits: int | None = 6) -> str:
+    """With `digits` None, a number is written so that it reads back the same."""
+    if cell is None:
+        return ""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        near_one = digits is not None and 1 - 10.0 ** (3 - digits) < cell < 1
+        return repr(float(cell)) if digits is None else f"{cell:.{digits + 8 * near_one}g}"
+    return str(cell) if isinstance(cell, str | int) else ", ".join(cell)
+
+
+def as_text(columns: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
+    lines = [[printable(cell_text(cell)) for cell in row] for row in (columns, *rows)]
+    widths = [min(60, max(map(len, column))) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def as_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+    """Line by line, so that a long listing need not be held."""
+    for group in ([columns], rows):
+        for row in group:
+            line = io.StringIO()
+            csv.writer(line, lineterminator="").writerow(map(_inert, row))
+            yield line.getvalue()
+
+
+def _inert(cell: Cell) -> str:
+    """A spreadsheet would run a text that starts as a formula does, so that gets an apostrophe."""
+    text = cell_text(cell, None)
+    if isinstance(cell, int | float):
+        return text
+    # A semicolon splits the cell where that is the separator, and what follows it would start a new one.
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])", r"\1'", printable(text))
