@@ -2,6 +2,7 @@
 
 from rblang.diagnostics import Diagnostic, ModelError, Span
 from rblang.model import Model, check, load, loads, parse
+from rblang.notebook import load_ipython_extension as load_ipython_extension
 from rblang.results import Requirement, Result, Run
 from rblang.settings import Limits
 from rblang.syntax import tree

@@ -6,17 +6,22 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from rblang.compilation import Compilation
+from rblang.contents import ItemInfo, ParamInfo, items_of, params_of
 from rblang.diagnostics import Diagnostic, ModelError
 from rblang.loading import FileReader, HostReader, Reader, Resolver, source_of
-from rblang.results import Result, Run
+from rblang.results import Result, Run, html_table
 from rblang.settings import Limits, Progress, Settings
 from rblang.syntax import tree
 from rblang.syntax.parser import parse_file
 
+if TYPE_CHECKING:
+    from rblang.function import Function
+
 _DEFAULT_LIMITS = Limits()
+_MOST_SHOWN = 60
 
 
 class Options(TypedDict, total=False):
@@ -53,6 +58,32 @@ class Model:
     def warnings(self) -> tuple[Diagnostic, ...]:
         return tuple(self._compilation.warnings)
 
+    @property
+    def items(self) -> tuple[ItemInfo, ...]:
+        """The declared items, those of instances and imports too."""
+        return items_of(self._compilation)
+
+    @property
+    def params(self) -> tuple[ParamInfo, ...]:
+        return params_of(self._compilation)
+
+    @property
+    def queries(self) -> tuple[str, ...]:
+        """The names of the results that `run` gives."""
+        return tuple(query.name for query in self._compilation.model.queries)
+
+    @property
+    def requirements(self) -> tuple[str, ...]:
+        return tuple(requirement.name for requirement in self._compilation.model.requirements)
+
+    def _repr_html_(self) -> str:
+        items = [(item.name, item.kind, item.label or "", ", ".join(item.inputs[:8])) for item in self.items]
+        more = [(f"and {len(items) - _MOST_SHOWN:,} more", "", "", "")] * (len(items) > _MOST_SHOWN)
+        params = [(p.name, "param", "", f"{p.value} {p.unit or ''}") for p in self.params[:_MOST_SHOWN]]
+        return html_table(
+            (self._compilation.name, "kind", "label", "value or inputs"), params + items[:_MOST_SHOWN] + more
+        )
+
     def evaluate(self, expression: str, **options: Unpack[Options]) -> Result:
         """The value of an expression. For a list, `value` and `error` are flat lists."""
         compilation = self._compilation
@@ -70,6 +101,12 @@ class Model:
         requirements = tuple(compilation.requirement(formula, scope) for formula in compilation.model.requirements)
         warnings = [*compilation.warnings, *scope.warnings, *(w for each in requirements for w in each.warnings)]
         return Run(results, requirements, tuple(dict.fromkeys(warnings)))
+
+    def function(self, expression: str, *arguments: str, **options: Unpack[Options]) -> Function:
+        """A callable over `t` and the named params, which broadcasts as NumPy does. It is planned once."""
+        from rblang.function import Function
+
+        return Function(self._compilation, expression, arguments, self._settings(options))
 
     def where(self, changes: Mapping[str, Any]) -> Model:
         """A new model with params or items changed. A value is a number, a list, rbl text or a distribution."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -35,7 +37,9 @@ class Result:
         """The value and its unit, to no more digits than its error allows."""
         if self.value is None:
             return self.equation or ""
-        if isinstance(self.value, list):
+        if getattr(self.value, "ndim", 0):
+            shown = str(self.value)
+        elif isinstance(self.value, list):
             pairs = zip(self.value, self.error, strict=True)
             shown = f"[{', '.join(_digits(value, error) for value, error in pairs)}]"
         else:
@@ -46,11 +50,15 @@ class Result:
     def provenance(self) -> str:
         if self.method == "exact":
             return "exact"
-        error = max(self.error, default=0.0) if isinstance(self.error, list) else self.error
+        errors = self.error.flat if hasattr(self.error, "flat") else self.error
+        error = max(errors, default=0.0) if isinstance(errors, Iterable) else errors
         return f"numeric, error {error:.0e}" if self.method == "numeric" else f"simulation, ± {error:.2g} at 95 %"
 
     def __str__(self) -> str:
         return f"{self.name} = {self.text}  ({self.provenance})"
+
+    def _repr_html_(self) -> str:
+        return Run((self,), ())._repr_html_()
 
     def as_json(self) -> dict[str, Any]:
         fields = {key: getattr(self, key) for key in ("name", "value", "unit", "method", "error")}
@@ -103,3 +111,23 @@ class Run:
 
     def __str__(self) -> str:
         return "\n".join(map(str, (*self.results, *self.requirements)))
+
+    def _repr_html_(self) -> str:
+        rows = [(result.name, result.text, result.provenance) for result in self.results]
+        rows += [
+            (r.text, "met" if r.met else "NOT MET", f"{r.measured.text}; {r.measured.provenance}" if r.measured else "")
+            for r in self.requirements
+        ]
+        return html_table(("name", "value", "method"), rows)
+
+
+def html_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The classes keep a notebook from reading a `$` in a name as mathematics."""
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(c).replace(chr(10), '<br>')}</{tag}>" for c in cells) + "</tr>"
+
+    body = "\n".join(row("td", cells) for cells in rows)
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><thead>{row("th", columns)}</thead><tbody>{body}</tbody></table>'
+    )

@@ -76,9 +76,9 @@ class Evaluator:
         merged = {**self.params, **(params or {})}, {**self.symbols, **(symbols or {})}
         return replace(self, params=merged[0], symbols=merged[1], _solved={}, _inexact=[{}], _under_way=set())
 
-    def result(self, expr: Expr, span: Span | None = None) -> Estimate:
+    def result(self, expr: Expr, span: Span | None = None, bound: Mapping[Expr, Any] | None = None) -> Estimate:
         """The estimate of a whole answer, which must be defined."""
-        found = self.estimate(expr)
+        found = self.estimate(expr, bound)
         if np.isnan(to_float(found.value)).any():
             hint = "look for a division by zero, an index out of range, or infinity minus infinity"
             raise error("undefined", "this has no value", span, hint)

@@ -22,7 +22,7 @@ from rblang.semantics import coerce
 from rblang.semantics.arguments import listing, match_arguments
 from rblang.semantics.operators import common_dimension, operation
 from rblang.semantics.scopes import Fixed, Scope
-from rblang.semantics.units import BARE, CLOCK, Dimension
+from rblang.semantics.units import BARE, Dimension
 from rblang.semantics.values import Located, Quantity, StateOf
 from rblang.semantics.world import World
 from rblang.syntax import tree
@@ -202,7 +202,7 @@ def _mixture(world: World, written: Mapping[str, tree.Expression], scope: Scope)
 
 def _custom(world: World, written: Mapping[str, tree.Expression], scope: Scope) -> Distribution:
     ((key, expression),) = written.items()
-    found: Located = world.located(expression, scope.inner({"t": Fixed(Quantity(TIME, CLOCK))}))
+    found: Located = world.located(expression, scope.inner({"t": Fixed(Quantity(TIME, BARE))}))
     formula = coerce.number(found, -1 if key == "hazard" else 0, f"`{key}`")
     if nodes_of(formula, StateOf):
         raise coerce.state_outside_measure(found.span, "a distribution")

@@ -13,7 +13,7 @@ from rblang.semantics import changes, coerce, lists, measures, operators, struct
 from rblang.semantics.arguments import match_arguments
 from rblang.semantics.distributions import DISTRIBUTIONS, build_distribution
 from rblang.semantics.scopes import Binding, Declared, Deferred, Scope
-from rblang.semantics.units import CLOCK, FOREIGN, LITERAL, UNIT_WORDS, unit_value
+from rblang.semantics.units import BARE, FOREIGN, LITERAL, UNIT_WORDS, unit_value
 from rblang.semantics.values import Array, Located, Namespace, Quantity, Routine, StateOf, Value, excerpt, wrong_kind
 from rblang.semantics.world import Exhausted, World
 from rblang.syntax import tree
@@ -22,7 +22,7 @@ Builtin = Callable[[World, str, tree.Call, Scope], Value]
 Binder = Callable[[tree.Name, tree.Expression, Scope], Binding]
 
 BUILTIN_VALUES: dict[str, Value] = {
-    "t": Quantity(TIME, CLOCK),
+    "t": Quantity(TIME, BARE),
     "inf": Quantity(INFINITY),
     "pi": Quantity(PI),
     "perfect": PERFECT,

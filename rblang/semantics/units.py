@@ -76,7 +76,6 @@ FOREIGN = Dimension(foreign=True)
 BARE = Dimension(slack=1)
 DURATION = Dimension(Fraction(1), True)
 RATE = Dimension(Fraction(-1), True)
-CLOCK = Dimension(Fraction(1), True, slack=1)
 
 
 def unit_value(word: str, base: str) -> tuple[Fraction, Dimension]:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import importlib.util
+import os
 import re
+import sys
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
@@ -44,7 +48,16 @@ def grammar() -> Lark:
         transformer=Builder(),
         keep_all_tokens=True,
         maybe_placeholders=False,
+        cache=_table_cache(),
     )
+
+
+def _table_cache() -> str | bool:
+    """Building the parse table takes longer than a small model. It is kept where Python keeps this module's
+    bytecode, which is as trusted as the code; Lark's own default is a shared temporary folder."""
+    folder = Path(importlib.util.cache_from_source(__file__)).parent
+    table = folder / f"table.{sys.implementation.cache_tag}.lark"
+    return str(table) if os.access(folder, os.W_OK) else False
 
 
 class _Run:

@@ -1,0 +1,111 @@
+"""An expression as a callable over arrays of times and params."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import ModelError, error, unknown
+from rblang.ir.expressions import TIME, Expr, Symbol
+from rblang.numeric.curve import Estimate, Method, weakest
+from rblang.numeric.evaluator import Evaluator
+from rblang.numeric.operations import to_float
+from rblang.results import Result
+from rblang.semantics.elaborate import Formula
+from rblang.settings import Settings
+
+
+class Function:
+    """Takes its `arguments` by position or by name, in the model's unit, and broadcasts them as NumPy does."""
+
+    def __init__(self, model: Compilation, expression: str, arguments: Sequence[str], settings: Settings) -> None:
+        self.expression, self.arguments = expression, tuple(arguments)
+        self._model, self._settings, self._lock = model, settings, threading.Lock()
+        params = model.model.params()
+        for name in self.arguments:
+            if name != "t" and name not in params:
+                raise unknown("unknown-name", f"there is no param `{name}`", name, params, None, "name `t` or a param")
+        if len(set(self.arguments)) < len(self.arguments):
+            raise error("duplicate-name", "an argument is named twice", hint="name each once")
+        self._symbols = {name: Symbol(f"{name}°") if name in params else TIME for name in self.arguments}
+        self._shaping: list[str] = []
+        self._compiled = lru_cache(64)(self._compile)
+        try:
+            self._compiled(())
+        except ModelError:
+            model.formula(expression)  # if the expression itself is at fault, this says how
+            self._shaping = [name for name in self.arguments if name in params and self._shapes(name)]
+            if not self._shaping:
+                raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, (self._model, self.expression, self.arguments, replace(self._settings, progress=None))
+
+    def __repr__(self) -> str:
+        return f"<function of ({', '.join(self.arguments)}): {self.expression}>"
+
+    def _shapes(self, name: str) -> bool:
+        """Whether the param gives the model its shape, so that each of its values needs a plan of its own."""
+        try:
+            self._model.changed({name: self._symbols[name]}).formula(self.expression)
+        except ModelError:
+            return True
+        return False
+
+    def _compile(self, shape: tuple[float, ...]) -> tuple[Formula, Evaluator]:
+        changes: dict[str, Any] = {name: symbol for name, symbol in self._symbols.items() if symbol is not TIME}
+        changes.update(zip(self._shaping, shape, strict=True))
+        model = self._model.changed(changes) if changes else self._model
+        formula = model.formula(self.expression)
+        if not isinstance(formula.value, Expr):
+            hint = f"measure it, as `reliability({self.expression}, t)`"
+            raise error("wrong-kind", f"`{self.expression}` is an item, not a number", formula.span, hint)
+        return formula, model.evaluator(self._settings)
+
+    def __call__(self, /, *values: Any, **named: Any) -> Any:
+        return self.result(*values, **named).value
+
+    def result(self, /, *values: Any, **named: Any) -> Result:
+        """The same call, with the method and the errors beside the values."""
+        given = dict(zip(self.arguments, values, strict=False)) | named
+        if len(values) + len(named) != len(self.arguments) or given.keys() != set(self.arguments):
+            raise TypeError(f"this function takes ({', '.join(self.arguments)})")
+        arrays = {name: np.asarray(value, dtype=float) for name, value in given.items()}
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        if 0 in shape:
+            return Result(self.expression, np.empty(shape), error=np.empty(shape))
+        if not self._shaping:
+            return self._at((), arrays, shape)
+        arrays = {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
+        keys = np.stack([arrays[name] for name in self._shaping], axis=-1)
+        value, spread, parts = np.empty(shape), np.empty(shape), []
+        for key in np.unique(keys.reshape(-1, len(self._shaping)), axis=0):
+            here = (keys == key).all(axis=-1)
+            others = {name: array[here] for name, array in arrays.items() if name not in self._shaping}
+            parts.append(self._at(tuple(key.tolist()), others, (int(here.sum()),)))
+            value[here], spread[here] = parts[-1].value, parts[-1].error
+        method: Method = weakest(*(part.method for part in parts))
+        warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+        return replace(parts[0], value=value[()], error=spread[()], method=method, warnings=warnings)
+
+    def _at(self, key: tuple[float, ...], arrays: dict[str, Any], shape: tuple[int, ...]) -> Result:
+        formula, kept = self._compiled(key)
+        assert isinstance(formula.value, Expr)
+        symbols: dict[Expr, Any] = {self._symbols[n]: a if a.ndim else float(a) for n, a in arrays.items()}
+        if symbols.keys() <= {TIME}:
+            with self._lock:  # the curves are the same at each call, and are kept
+                found: Estimate = kept.result(formula.value, formula.span, symbols)
+        else:
+            found = kept.given(symbols=symbols).result(formula.value, formula.span)
+        value, spread = (_filled(each, shape) for each in (to_float(found.value), found.error))
+        return Result(self.expression, value, formula.unit, found.method, spread, warnings=tuple(kept.warnings))
+
+
+def _filled(values: Any, shape: tuple[int, ...]) -> Any:
+    return (np.asarray(values, dtype=float) if np.shape(values) == shape else np.full(shape, values, dtype=float))[()]
