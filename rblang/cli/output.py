@@ -11,6 +11,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import click
+
 from rblang.cli.files import write_files
 from rblang.diagnostics import Diagnostic, error, printable
 from rblang.results import Requirement, Result
@@ -107,7 +109,13 @@ class Output:
 
 
 def _rendered(diagnostic: Diagnostic) -> str:
-    return diagnostic.render()
+    if not sys.stderr.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return diagnostic.render()
+    from rblang.editor.lexer import coloured
+
+    colour = "red" if diagnostic.severity == "error" else "yellow"
+    label, rest = diagnostic.render(coloured).split(":", 1)
+    return f"{click.style(label, fg=colour, bold=True)}:{rest}"
 
 
 def _strict(value: Any) -> Any:

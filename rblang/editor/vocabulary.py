@@ -1,0 +1,100 @@
+"""The language's words and what each means, read from the grammar and the built-in tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from rblang.ir.measures import MEASURES, Signature
+from rblang.resources import resource_folder
+from rblang.semantics.chains import CHAIN_PROPERTIES
+from rblang.semantics.components import PROPERTIES
+from rblang.semantics.containers import LOADSHARE_PROPERTIES, STANDBY_PROPERTIES
+from rblang.semantics.decisions import ACTION_PROPERTIES
+from rblang.semantics.dependencies import COMMON_CAUSE_MODELS
+from rblang.semantics.distributions import DISTRIBUTIONS
+from rblang.semantics.evaluate import BUILTIN_FUNCTIONS, BUILTIN_VALUES
+from rblang.semantics.operators import FUNCTIONS
+from rblang.semantics.structures import STRUCTURES
+from rblang.syntax.words import RESERVED
+
+_LABEL = {"label": PROPERTIES["label"]}
+PROPERTIES_OF: dict[str, Mapping[str, str]] = {
+    **dict.fromkeys(("component", "event"), PROPERTIES),
+    **dict.fromkeys(("block", "gate", "network"), _LABEL),
+    "standby": STANDBY_PROPERTIES,
+    "loadshare": LOADSHARE_PROPERTIES,
+    "markov": CHAIN_PROPERTIES,
+    "decision": {"initial": CHAIN_PROPERTIES["initial"], **_LABEL},
+    "action": ACTION_PROPERTIES,
+    "crew": {"size": "How many repairs it does at once; 1 by default.", **_LABEL},
+    "stock": {"count": "How many parts it starts with.", "restock": "The time until a part is replaced.", **_LABEL},
+}
+LAWS = frozenset({"dormant", "repair", "restock"})
+"""The properties that take a distribution, after `~`."""
+
+VALUES = dict.fromkeys(BUILTIN_VALUES, "") | {
+    "t": "The time. A result that holds it is an equation.",
+    "inf": "Infinity.",
+    "pi": "3.14159...",
+    "perfect": "An item that never fails.",
+    "failed": "An item that has failed from the start.",
+    "system": "The main item.",
+}
+MID_STATEMENT = ("as", "cold", "discrete", "fails", "hot", "needs", "warm", "when")
+"""The keywords that can follow a value or another keyword. `fails` and `when` can start a statement too."""
+
+_OTHERS = {
+    "solve": ("solve(p, left == right, low, high)", "The value of the param p at which the two sides are equal."),
+    "derivative": ("derivative(expr, p)", "The slope of an expression over the param p."),
+}
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """`usage` has a line for each way to call it. `named` are the parameters that are given by name."""
+
+    kind: str
+    usage: str
+    summary: str
+    named: tuple[str, ...] = ()
+
+
+@cache
+def keywords() -> tuple[str, ...]:
+    """The grammar's words, without the reserved ones."""
+    rules = re.sub(r"(?m)^(//|[A-Z_]+:).*", "", (resource_folder("grammar") / "rbl.lark").read_text(encoding="utf-8"))
+    return tuple(sorted(set(re.findall(r'"([a-z_]+)"', rules)) - RESERVED))
+
+
+def statement_keywords() -> list[str]:
+    return [word for word in keywords() if word not in MID_STATEMENT or word in ("fails", "when")]
+
+
+def property_names() -> list[str]:
+    return sorted({name for table in PROPERTIES_OF.values() for name in table})
+
+
+@cache
+def builtins() -> Mapping[str, Builtin]:
+    return {name: _builtin(name) for name in sorted((*BUILTIN_FUNCTIONS, *COMMON_CAUSE_MODELS))}
+
+
+def _builtin(name: str) -> Builtin:
+    if spelling := DISTRIBUTIONS.get(name):
+        usage = spelling.usage(name).replace("` or `", "\n").strip("`")
+        return Builtin("distribution", usage, spelling.summary, tuple(spelling.parameters))
+    if signature := MEASURES.get(name):
+        return Builtin("measure", _measure_usage(name, signature), signature.summary, signature.options)
+    if name in _OTHERS:
+        return Builtin("function", *_OTHERS[name])
+    summary = (STRUCTURES | FUNCTIONS | COMMON_CAUSE_MODELS).get(name, "")
+    return Builtin("structure" if name in STRUCTURES else "function", f"{name}(...)", summary)
+
+
+def _measure_usage(name: str, signature: Signature) -> str:
+    given = ", ".join([signature.subject, *["part"] * signature.part, *["t"] * (signature.time == "required")])
+    optional = [*["t"] * (signature.time == "optional"), *(f"{option} = ..." for option in signature.options)]
+    return f"{name}({given}{''.join(f'[, {each}]' for each in optional)})"
