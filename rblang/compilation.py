@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -44,9 +44,14 @@ class Compilation:
 
     @classmethod
     def of(
-        cls, source: Source, reader: Reader, settings: Settings, values: Mapping[str, Any] | None = None
+        cls,
+        source: Source,
+        reader: Reader,
+        settings: Settings,
+        values: Mapping[str, Any] | None = None,
+        also: Sequence[Source] = (),
     ) -> Compilation:
-        program = load_program(parse_source(source, reader), reader, settings.limits)
+        program = load_program(parse_source(source, reader, also), reader, settings.limits)
         return cls(program, settings, _batches(values or {}))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import posixpath
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Literal
 
 from rblang.diagnostics import Source, error
 from rblang.settings import Limits
@@ -16,7 +19,12 @@ from rblang.syntax.parser import parse_file
 Resolver = Callable[[str], str]
 """Given the path of an import, relative to the first file, returns its text. Raises LookupError or OSError."""
 
-SUFFIXES = (".rbl", ".xml", ".dft")
+Format = Literal["rbl", "openpsa", "galileo"]
+SUFFIXES: dict[str, Format] = {".rbl": "rbl", ".xml": "openpsa", ".dft": "galileo"}
+_OPENPSA = re.compile(r"\s*<")
+_GALILEO = re.compile(r'\A\s*(?:/[/*]|["“])|^[^\S\n]*toplevel[^\S\n]+[^\n;]{1,500};', re.MULTILINE)
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_CODE_PAGES = ("iso8859", "cp", "koi8", "mac", "euc", "gb", "big5", "shift_jis", "tis")
 
 
 def source_of(text: str, name: str, limits: Limits) -> Source:
@@ -25,7 +33,46 @@ def source_of(text: str, name: str, limits: Limits) -> Source:
     return Source(name, plain_lines(text))
 
 
-def parse_source(source: Source, reader: Reader) -> tree.File:
+def source_from(data: bytes, name: str) -> Source:
+    """Follows the code page that XML declares. Unicode shows in the bytes, whatever is declared."""
+    if declared := _DECLARED_ENCODING.match(data):
+        word = declared[1].decode()
+        try:
+            encoding = codecs.lookup(word).name
+            if encoding.startswith(_CODE_PAGES) and encoding != "iso8859-1" and not _is_utf8(data):
+                return Source(name, plain_lines(data.decode(encoding)))
+        except (LookupError, UnicodeError):
+            if not _is_utf8(data):
+                raise error("encoding", f"{name} cannot be read as {word}", hint="save it as UTF-8") from None
+    return Source(name, decode(data, name).text)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
+def format_of(source: Source) -> Format:
+    """By the name's extension, and without a known one by the content."""
+    if known := SUFFIXES.get(os.path.splitext(source.name)[1].lower()):
+        return known
+    return "openpsa" if _OPENPSA.match(source.text) else "galileo" if _GALILEO.search(source.text) else "rbl"
+
+
+def parse_source(source: Source, reader: Reader, also: Sequence[Source] = ()) -> tree.File:
+    """`also` are more files of the same Open-PSA model."""
+    for other in (source, *also) if also else ():
+        if format_of(other) != "openpsa":
+            message = f"only Open-PSA files are merged into one model, and {other.name} is not one"
+            raise error("usage", message, hint='in an .rbl file, write `import "FILE"`')
+    match format_of(source):
+        case "openpsa":
+            from rblang.formats.openpsa.read import read_openpsa
+
+            return read_openpsa([source, *also], reader.source, reader.limits)
+        case "galileo":
+            from rblang.formats.galileo.read import read_galileo
+
+            return read_galileo(source)
     return parse_file(source)
 
 
@@ -59,7 +106,7 @@ class FileReader(Reader):
         """One source for each file, by whichever path it is reached."""
         real = os.path.realpath(path) if "\0" not in str(path) else str(path)
         if real not in self._sources:
-            self._sources[real] = Source(str(path), decode(read_bytes(path, self.limits), str(path)).text)
+            self._sources[real] = source_from(read_bytes(path, self.limits), str(path))
         return self._sources[real]
 
     def source(self, path: str, importer: Source) -> Source:

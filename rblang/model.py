@@ -129,10 +129,11 @@ def _gathered(name: str, results: list[Result]) -> Result:
     )
 
 
-def load(path: str | os.PathLike[str], *, limits: Limits = _DEFAULT_LIMITS) -> Model:
-    """Reads an .rbl, Open-PSA .xml or Galileo .dft file. Raises `ModelError`."""
+def load(path: str | os.PathLike[str], *also: str | os.PathLike[str], limits: Limits = _DEFAULT_LIMITS) -> Model:
+    """Reads an .rbl, Open-PSA .xml or Galileo .dft file; for Open-PSA, several as one model. Raises `ModelError`."""
     reader = FileReader(limits)
-    return Model(Compilation.of(reader.open(Path(path)), reader, Settings(limits=limits)))
+    first, *others = (reader.open(Path(each)) for each in (path, *also))
+    return Model(Compilation.of(first, reader, Settings(limits=limits), also=others))
 
 
 def loads(

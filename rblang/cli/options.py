@@ -13,10 +13,10 @@ import click
 
 from rblang.cli.output import Output
 from rblang.compilation import Compilation
-from rblang.diagnostics import Source, error
-from rblang.loading import FileReader
+from rblang.diagnostics import error
+from rblang.loading import FileReader, source_from
 from rblang.settings import Limits, Settings
-from rblang.syntax.decode import decode, read_stream
+from rblang.syntax.decode import read_stream
 
 Command = Callable[..., None]
 _COUNT = click.IntRange(min=1)
@@ -30,6 +30,7 @@ output_option = click.option(
 
 _MODEL_OPTIONS = [
     click.argument("model", type=click.Path(readable=False)),
+    click.option("--also", multiple=True, metavar="FILE", help="Another file of an Open-PSA model."),
     click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a param or an item."),
     json_option,
 ]
@@ -53,8 +54,8 @@ def with_model(solves: bool = True) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def run(output: Output, /, model: str, changes: tuple[str, ...], **options: Any) -> None:
             settings = _settings(options, output) if solves else Settings()
-            compilation = open_model(model, changes, settings)
-            output.inputs += map(Path, compilation.program.files)
+            compilation = open_model(model, changes, settings, options.pop("also"))
+            output.inputs += (Path(source.name) for source in compilation.program.sources)
             output.diagnostics(compilation.warnings)
             command(output, compilation, **options)
 
@@ -83,12 +84,11 @@ def assignment(text: str, option: str = "--set") -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def open_model(model: str, changes: tuple[str, ...], settings: Settings) -> Compilation:
+def open_model(model: str, changes: tuple[str, ...], settings: Settings, also: tuple[str, ...] = ()) -> Compilation:
     reader = FileReader(settings.limits)
     if model == "-":
-        source = Source(
-            "<stdin>", decode(read_stream(sys.stdin.buffer, "the input", settings.limits), "the input").text
-        )
+        source = source_from(read_stream(sys.stdin.buffer, "the input", settings.limits), "<stdin>")
     else:
         source = reader.open(Path(model))
-    return Compilation.of(source, reader, settings, dict(map(assignment, changes)))
+    others = [reader.open(Path(path)) for path in also]
+    return Compilation.of(source, reader, settings, dict(map(assignment, changes)), others)

@@ -46,9 +46,9 @@ def _rounded(value: Exact) -> Exact:
 
 
 def _transcendental(name: str, values: list[Exact]) -> Exact | None:
-    if name not in (*ELEMENTARY, "pow", "pi") or not all(-(10**300) < v < 10**300 for v in values):
+    if name not in (*ELEMENTARY, "expm1", "pow", "pi") or not all(-(10**300) < v < 10**300 for v in values):
         return None
-    if name in ("exp", "sinh", "cosh") and abs(float(values[0])) > _LARGEST_EXPONENT:
+    if name in ("exp", "expm1", "sinh", "cosh") and abs(float(values[0])) > _LARGEST_EXPONENT:
         return None
     import mpmath
 

@@ -85,6 +85,8 @@ def complement(root: Expr) -> Expr:
             match node.name:
                 case "exp":
                     return -op("expm1", args[0])
+                case "neg" if isinstance(args[0], Op) and args[0].name == "expm1":
+                    return op("exp", *args[0].args)
                 case "sub":
                     return complements[0] + args[1]
                 case "if":

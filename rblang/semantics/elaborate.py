@@ -171,7 +171,8 @@ class Elaboration:
 
     @property
     def warnings(self) -> list[Diagnostic]:
-        return in_source_order(list(self.shared.warnings))
+        from_readers = [each for file in self.shared.program.files.values() for each in file.warnings]
+        return in_source_order([*from_readers, *self.shared.warnings])
 
     def items(self) -> list[Item]:
         return self.survey.items()

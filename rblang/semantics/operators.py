@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from rblang.diagnostics import Span, error
 from rblang.ir.arithmetic import ELEMENTARY, TooLarge, Undefined
-from rblang.ir.expressions import ONE, Const, Expr, Operand, op
+from rblang.ir.expressions import ONE, Const, Expr, Op, Operand, op
 from rblang.ir.measures import complementary
 from rblang.semantics import coerce
 from rblang.semantics.arguments import match_arguments, unnamed_arguments
@@ -68,6 +68,13 @@ def arithmetic(operands: Sequence[Located], operators: Sequence[str], span: Span
         return _power(values[0], coerce.number(operands[1], 0, "an exponent"), span)
     if list(operators) == ["-"] and values[0].expr == ONE and (opposite := complementary(values[1].expr)):
         return Quantity(opposite)
+    if (
+        list(operators) == ["-"]
+        and values[0].expr == ONE
+        and isinstance(power := values[1].expr, Op)
+        and power.name == "exp"
+    ):
+        return Quantity(-op("expm1", *power.args), common_dimension(operands))  # keeps a small probability's digits
     direct, inverse = [values[0].expr], list[Expr]()
     for operator, value in zip(operators, values[1:], strict=True):
         (inverse if operator in "-/" else direct).append(value.expr)

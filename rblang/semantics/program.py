@@ -29,7 +29,11 @@ class Program:
 
     @property
     def size(self) -> int:
-        return sum(len(file.span.source.text) for file in self.files.values())
+        return sum(len(source.text) for source in self.sources)
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for file in self.files.values() for source in (file.span.source, *file.included)]
 
 
 def load_program(main: tree.File, importer: Importer, limits: Limits) -> Program:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-from rblang.diagnostics import Span
+from rblang.diagnostics import Diagnostic, Source, Span
 
 
 @dataclass(slots=True)
@@ -353,5 +353,9 @@ class Criterion(Statement):
 
 @dataclass(slots=True)
 class File(Node):
+    """`warnings` and `included` come from the readers of other formats."""
+
     body: tuple[Statement, ...]
     comments: tuple[Span, ...] = field(default=(), compare=False, repr=False)
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False, repr=False)
+    included: tuple[Source, ...] = field(default=(), compare=False, repr=False)

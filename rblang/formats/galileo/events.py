@@ -1,0 +1,103 @@
+"""Galileo's basic events and their attributes."""
+
+from __future__ import annotations
+
+import re
+
+from rblang.diagnostics import Diagnostic, ModelError, Source, Span, error, unknown, warning
+from rblang.formats.galileo.lines import Word
+from rblang.formats.translation import NUMBER, PLAIN_SIGNS, Translation, call, event, is_number, number, setting
+from rblang.syntax import tree
+from rblang.syntax.parser import parse_expression
+
+_LAWS = (("lambda",), ("lambda", "phases"), ("prob",), ("rate", "shape"), ("mean", "stddev"))
+_NEUTRAL = {"cov": (1, "imperfect coverage"), "res": (0, "restoration"), "repl": (1, "replication")}
+_LAW_KEYS = tuple(dict.fromkeys(key for law in _LAWS for key in law))
+_ATTRIBUTES = (*_LAW_KEYS, "dorm", "repair", "interval", *_NEUTRAL)
+
+
+def value_of(word: Word, params: dict[str, str]) -> tree.Expression:
+    """A number, or arithmetic on numbers and params."""
+    assert word.value
+    span, text = word.span, word.value.text.strip('"').translate(PLAIN_SIGNS)
+    if NUMBER.fullmatch(text) or not re.fullmatch(r"[\w.+\-*/^()]+", text):
+        return number(text, span)
+    try:
+        parsed = parse_expression(Source(span.source.name, text))
+    except ModelError:
+        return number(text, span)
+    for node in parsed.walk():
+        node.span = span
+        if isinstance(node, tree.Name):
+            if node.text not in params:
+                hint = f"declare it with `param {node.text};`"
+                raise unknown("unknown-name", f"there is no param `{node.text}`", node.text, params, span, hint)
+            node.text = params[node.text]
+        elif not isinstance(node, tree.Operation | tree.Unary | tree.Number) or getattr(node, "unit", None):
+            return number(text, span)
+    return parsed
+
+
+def basic_event(
+    name: tree.Name, words: list[Word], params: dict[str, str], waits: bool, translation: Translation
+) -> tree.Component:
+    values = _attributes(words, params)
+    life, body = _life(name, values, translation), []
+    if waits and "prob" in values:
+        if not is_number(values.get("dorm"), 1) and not any(is_number(values["prob"], p) for p in (0, 1)):
+            message = f"`{name.text}` fails with its `prob` at the start, even while it waits as a spare"
+            translation.warnings.append(warning("dormancy", message, name.span, "write `dorm=1` to say so"))
+    elif waits and "dorm" not in values and not is_number(values.get("lambda"), 0):
+        message = f"`{name.text}` waits as a spare but has no `dorm`, which Storm takes as 1 and DFTCalc as 0"
+        raise error("needs-dormancy", message, name.span, "add `dorm=0` for a cold spare, or `dorm=1` for a hot one")
+    elif waits:
+        body.append(setting("dormancy", values.get("dorm") or number("0", name.span)))
+    if "repair" in values and not is_number(values["repair"], 0):
+        body.append(setting("repair", call(values["repair"].span, "exponential", rate=values["repair"]), "~"))
+    return event(name, life, body)
+
+
+def _attributes(words: list[Word], params: dict[str, str]) -> dict[str, tree.Expression]:
+    values: dict[str, tree.Expression] = {}
+    for word in words:
+        key = word.keyword
+        if word.value is None:
+            hint = "is a `;` missing before it? A value holds no spaces"
+            raise error("syntax", f"expected an attribute, as `dorm=0`, but found `{word.text}`", word.span, hint)
+        if key not in _ATTRIBUTES:
+            hint = f"the attributes are {', '.join(_ATTRIBUTES)}"
+            raise unknown("unsupported", f"the attribute `{key}` is not supported", key, _ATTRIBUTES, word.span, hint)
+        if key in values:
+            raise error("conflict", f"`{key}` is given twice", word.span, "keep one of the two")
+        values[key] = value_of(word, params)
+        if key in _NEUTRAL and not is_number(values[key], _NEUTRAL[key][0]):
+            neutral, meaning = _NEUTRAL[key]
+            message = f"`{key}` stands for {meaning}, which is not supported"
+            raise error("unsupported", message, word.span, f"only `{key}={neutral}`, which changes nothing, is read")
+    return values
+
+
+def _life(name: tree.Name, values: dict[str, tree.Expression], translation: Translation) -> tree.Expression:
+    law = tuple(key for key in _LAW_KEYS if key in values)
+    if law not in _LAWS:
+        message = f"`{name.text}` has {' and '.join(f'`{key}`' for key in law) or 'no law of failure'}"
+        hint = "give `lambda` (with `phases` or without), `prob`, `rate` and `shape`, or `mean` and `stddev`"
+        raise error("arguments", message + ", which is not one law of failure" * bool(law), name.span, hint)
+    first, last = values[law[0]], values[law[-1]]
+    span = first.span
+    if law == ("prob",):
+        return call(span, "static", unreliability=first)
+    if law == ("rate", "shape"):
+        translation.warnings.append(_as_storm("`rate` is the Weibull scale, a time", "give 1 over a true rate", span))
+        return call(span, "weibull", shape=last, scale=first)
+    if law == ("mean", "stddev"):
+        meaning = "`mean` and `stddev` are those of the logarithm of the time"
+        translation.warnings.append(_as_storm(meaning, "convert them if they are those of the time", span))
+        return call(span, "lognormal", mu=first, sigma=last)
+    if law == ("lambda",) or is_number(last, 1) or is_number(first, 0):
+        return call(span, "exponential", rate=first)
+    return call(span, "erlang", shape=last, rate=first)
+
+
+def _as_storm(meaning: str, hint: str, span: Span) -> Diagnostic:
+    return warning("convention", f"as in Storm, {meaning}", span, hint)

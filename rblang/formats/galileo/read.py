@@ -1,0 +1,146 @@
+"""A Galileo file to an rbl syntax tree, whose spans point into it."""
+
+from __future__ import annotations
+
+import re
+
+from rblang.diagnostics import ModelError, Source, Span, error, unknown
+from rblang.formats.galileo.events import basic_event, value_of
+from rblang.formats.galileo.lines import Word, statements
+from rblang.formats.translation import Translation, call, gate, joined
+from rblang.syntax import tree
+
+_SPARES = ("wsp", "csp", "hsp", "spare")
+_TRIGGERS = ("fdep", "pdep")
+_RESTRICTIONS = ("seq", "mutex")
+_ORDERED = {kind + suffix: kind for kind in ("pand", "por") for suffix in ("", "-incl", "<=")}
+_GATES = ("and", "or", "pand", "por", *_SPARES, *_TRIGGERS, *_RESTRICTIONS)
+_VOTE = re.compile(r"vot([0-9]{1,9})|([0-9]{1,9})of([0-9]{1,9})")
+
+
+def read_galileo(source: Source) -> tree.File:
+    model = _Tree()
+    for words in statements(source):
+        try:
+            model.declare(words)
+        except ModelError as fault:
+            model.translation.note(fault)
+    model.translation.check()
+    if model.top is None:
+        raise error("no-system", "the file names no top event", Span(source, 0, 0), 'add a line `toplevel "NAME";`')
+    model.translate(model.top)
+    return model.translation.file(source)
+
+
+class _Tree:
+    def __init__(self) -> None:
+        self.translation = Translation()
+        self.top: Word | None = None
+        self.elements: dict[str, list[Word]] = {}
+        self.param_spans: dict[str, Span] = {}
+        self.names: dict[str, str] = {}
+        self.params: dict[str, str] = {}
+
+    def declare(self, words: list[Word]) -> None:
+        first = words[0]
+        if len(words) == 1 or first.value:
+            hint = 'write `"A" and "B" "C";` or `"B" lambda=0.5;`'
+            raise error("syntax", "this is neither a gate nor a basic event", first.span, hint)
+        if first.keyword not in ("toplevel", "param"):
+            if (earlier := self.elements.setdefault(first.text, words)) is not words:
+                message = f"`{first.text}` is defined already, on line {earlier[0].span.line}"
+                raise error("duplicate-name", message, first.span, "remove or rename one of the two")
+        elif len(words) > 2 or words[1].value:
+            raise error("syntax", f"`{first.text}` takes one name", words[:3][-1].span, "is a `;` missing?")
+        elif first.keyword == "param":
+            self.param_spans[words[1].text] = words[1].span
+        elif self.top:
+            message = f"the top event is named already, on line {self.top.span.line}"
+            raise error("duplicate-name", message, first.span, "keep one `toplevel`")
+        else:
+            self.top = words[1]
+
+    def translate(self, top: Word) -> None:
+        translation = self.translation
+        spans = {name: words[0].span for name, words in self.elements.items()}
+        self.names = translation.names(spans, [] if top.text == "system" else ["system"])
+        self.params = translation.names(self.param_spans, ["system", "t"])
+        for name, span in self.param_spans.items():
+            translation.statements.append(tree.Param(span, tree.Name(span, self.params[name])))
+        waiting = self._waiting()
+        for words in self.elements.values():
+            try:
+                translation.statements.append(self._statement(words, words[0].text in waiting))
+            except ModelError as fault:
+                translation.note(fault)
+        translation.check()
+        translation.statements.append(tree.System(top.span, self._item(top)))
+
+    def _kind(self, name: str) -> str:
+        """A gate's keyword; nothing for a basic event, or for a name that is not defined."""
+        word = self.elements[name][1] if name in self.elements else None
+        return word.keyword if word and (word.value is None or word.keyword == "pdep") else ""
+
+    def _inputs(self, words: list[Word]) -> list[Word]:
+        """Without the dependencies, which stand there only to be drawn."""
+        return [word for word in words[2:] if self._kind(word.text) not in _TRIGGERS]
+
+    def _waiting(self) -> set[str]:
+        """All that lies in a spare."""
+        gates = [words for name, words in self.elements.items() if self._kind(name) in _SPARES]
+        pending, found = [word.text for words in gates for word in self._inputs(words)[1:]], set()
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += [word.text for word in self._inputs(self.elements[name])] if self._kind(name) else ()
+        return found
+
+    def _item(self, word: Word) -> tree.Name:
+        if word.value or word.text not in self.elements:
+            hint = "is a `;` missing before this line?" if word.value or word.keyword in _GATES else "define it"
+            known = () if hint != "define it" else self.elements
+            raise unknown("unknown-name", f"there is no `{word.span.text}`", word.text, known, word.span, hint)
+        if (kind := self._kind(word.text)) in (*_TRIGGERS, *_RESTRICTIONS):
+            hint = "it acts without being an input; for an event, add an `and` gate over the same inputs"
+            raise error("wrong-kind", f"`{word.text}` is a `{kind}`, which never fails itself", word.span, hint)
+        return tree.Name(word.span, self.names[word.text])
+
+    def _statement(self, words: list[Word], waits: bool) -> tree.Statement:
+        name, kind = tree.Name(words[0].span, self.names[words[0].text]), self._kind(words[0].text)
+        if words[1].value and not kind:
+            return basic_event(name, words[1:], self.params, waits, self.translation)
+        if not (kind in _GATES or kind in _ORDERED or _VOTE.fullmatch(kind)):
+            raise _unknown_gate(words[1])
+        span, least = words[1].span, 2 if kind in _TRIGGERS else 1
+        inputs = [self._item(word) for word in (words[2:] if kind in _TRIGGERS else self._inputs(words))]
+        if not inputs and kind == "or" and len(words) > 2:
+            return gate(name, self.translation.constant(False, span))
+        if len(inputs) < least:
+            raise error("arguments", f"`{words[0].text}` has too few inputs", span, f"`{kind}` needs {least} or more")
+        if kind in _TRIGGERS:
+            if kind == "pdep" and words[1].value is None:
+                raise error("arguments", "`pdep` needs its probability", span, "write it as `pdep=0.2`")
+            probability = value_of(words[1], self.params) if kind == "pdep" else None
+            return tree.Trigger(name.span, inputs[0], tuple(inputs[1:]), probability)
+        if kind in _RESTRICTIONS:
+            return tree.Restriction(name.span, "sequence" if kind == "seq" else "exclusive", tuple(inputs))
+        if kind in ("and", "or"):
+            return gate(name, joined(span, kind, *inputs))
+        if vote := _VOTE.fullmatch(kind):
+            if vote[3] and int(vote[3]) not in (len(inputs), len(words) - 2):
+                message = f"`{kind}` needs {vote[3]} inputs, but has {len(inputs)}"
+                raise error("arguments", message, span, "change the count or the inputs")
+            return gate(name, call(span, "vote", int(vote[1] or vote[2]), *inputs))
+        return gate(name, call(span, _ORDERED.get(kind, "spare"), *inputs))
+
+
+def _unknown_gate(word: Word) -> ModelError:
+    kind = word.keyword
+    if "insp" in kind:
+        hint = "convert the rest to rbl, and give the components an `inspection`"
+        return error("unsupported", "inspection modules are not supported", word.span, hint)
+    if kind.endswith(("-excl", "<")):
+        hint = "`pand` and `por` count simultaneous failures as in order"
+        return error("unsupported", f"the exclusive gate `{kind}` is not supported", word.span, hint)
+    hint = f"the gates are {', '.join(_GATES)}, 2of3 and vot2"
+    return unknown("unsupported", f"`{word.text}` is not a known gate", word.text, _GATES, word.span, hint)
