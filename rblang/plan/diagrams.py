@@ -8,8 +8,9 @@ from rblang.plan.logic import Circuit
 from rblang.plan.orders import Order, orders
 from rblang.settings import Settings
 
-_BUDGETS = (1_500_000, 16_000_000)
-_WORST_HANDICAP = 50.0
+_BUDGETS = (1_500_000, 8_000_000, 24_000_000)
+_WORST_HANDICAP = 3.0
+_OUTSIDER = 6.0
 _LONG_RACE = 1_000_000
 
 
@@ -29,8 +30,9 @@ def variable_functions(store: Functions, order: Order) -> list[Function]:
 class _Attempt:
     """One order's way through the gates, which can be paused. `trail` is the nodes made after each stride."""
 
-    def __init__(self, circuit: Circuit, order: Order, budget: int) -> None:
+    def __init__(self, circuit: Circuit, order: Order, favourite: bool, budget: int) -> None:
         self.circuit, self.order, self.budget = circuit, order, budget
+        self.odds = 1.0 if favourite else _OUTSIDER
         self.stride = 1 + circuit.size // 150  # counting nodes takes time for each variable
         self.trail: list[int] = []
         self.cost = 0
@@ -47,45 +49,55 @@ class _Attempt:
         while (done := len(functions) - 2 - self.circuit.size) < len(gates):
             if self.trail and self.trail[-1] > allowance:
                 return None
+            large = bool(self.trail) and self.trail[-1] > _LONG_RACE + 100 * self.circuit.size
             for gate in gates[done : done + self.stride]:
-                functions.append(gate_function(store, gate, [functions[node] for node in gate.inputs]))
+                functions.append(gate_function(store, gate, [functions[node] for node in gate.inputs], large))
             self.trail.append(store.spent())
             self.cost = max(self.cost, self.trail[-1])
         return store.table(functions[-1])._replace(order=self.order)
 
-    def release(self) -> None:
-        self.store, self.functions = None, []
+    @property
+    def held(self) -> int:
+        return self.trail[-1] if self.store and self.trail else 0
+
+    def release(self) -> int:
+        """Frees its nodes, and says how many. It must then start again."""
+        held, self.store, self.functions = self.held, None, []
+        return held
 
     def rank(self, field: list[_Attempt]) -> float:
         """The cost, with a handicap for having made more nodes than another order did for the same gates."""
         stride = len(self.trail) - 1
         rivals = (other.trail[stride] for other in field if 0 <= stride < len(other.trail))
-        return self.cost * min(_WORST_HANDICAP, (self.cost / max(1, min(rivals, default=self.cost))) ** 2)
+        return self.odds * self.cost * min(_WORST_HANDICAP, (self.cost / max(1, min(rivals, default=self.cost))) ** 2)
 
 
 def _race(circuit: Circuit, settings: Settings) -> Table:
     limit = settings.limits.diagram_nodes
     waiting = orders(circuit)
     stake = _stake(circuit)
-    field = [_Attempt(circuit, next(waiting), min(limit, stake))]
+    field = [_Attempt(circuit, *next(waiting), min(limit, stake))]
     entry, lost = float(stake), 0
     while lost <= 2 * limit + _LONG_RACE:
         ranks = sorted((attempt.rank(field), index) for index, attempt in enumerate(field))
-        if not ranks or ranks[0][0] >= entry:
+        if not ranks or field[ranks[0][1]].cost >= entry:
             order = next(waiting, None)
-            entry = entry * 3 if order else float("inf")
+            entry = entry * 2 if order else float("inf")
             if order:
-                field.append(_Attempt(circuit, order, _next_budget(stake, limit)))
+                field.append(_Attempt(circuit, *order, _next_budget(stake, limit)))
             elif not field:
                 break
             continue
         rank, leader = ranks[0][0], field[ranks[0][1]]
-        rival = min(entry, ranks[1][0] if len(ranks) > 1 else entry)
-        allowance = max(stake / 4, leader.cost * min(2.0, max(1.2, rival / max(rank, 1.0)))) if rank else stake
-        if leader.budget > _BUDGETS[-1]:  # there is memory for one attempt only, so it runs to its end
-            allowance = leader.budget
-            for attempt in field:
-                attempt.release()
+        rival = ranks[min(1, len(ranks) - 1)][0]
+        allowance = (
+            max(stake / 4, leader.cost * min(2.0, max(1.2, rival / max(rank, 1.0)))) if rank else stake / leader.odds
+        )
+        for _, index in ranks[:0:-1]:  # all attempts together stay within the limit
+            if leader.budget + sum(other.held for other in field if other is not leader) > limit:
+                lost += field[index].release()
+        if leader.budget == limit:
+            allowance = limit
         if leader.cost > _LONG_RACE:
             settings.report("building a decision diagram", None)
         try:

@@ -14,13 +14,16 @@ _FEW = 12
 _JOINS = {Kind.SERIES: Function.__and__, Kind.PARALLEL: Function.__or__, Kind.XOR: Function.equiv}
 
 
-def gate_function(store: Functions, gate: Gate, inputs: list[Function]) -> Function:
+def gate_function(store: Functions, gate: Gate, inputs: list[Function], large: bool = False) -> Function:
+    """Where diagrams are `large`, it pays to count their nodes and to join the smallest first."""
     if gate.kind is Kind.NOT:
         return ~inputs[0]
     if gate.wiring:
         return _network(store, gate.wiring, [store.true, store.true, *inputs])
     if gate.kind is Kind.VOTE:
         return _at_least(store, gate.need, inputs)
+    if large and 2 < len(inputs) <= _FEW:
+        return reduce(_JOINS[gate.kind], sorted(inputs, key=Function.node_count))
     return _joined(_JOINS[gate.kind], inputs)
 
 

@@ -10,7 +10,8 @@ from rblang.plan.diagrams import build_diagram
 from rblang.plan.kernel import Table, TooLarge
 from rblang.plan.logic import FAILED, WORKS, Circuit, Gate, Kind, Logic
 from rblang.plan.plan import Diagram, Negation, Plan, Step, Threshold
-from rblang.plan.simplify import Survey, is_flat, simplified
+from rblang.plan.simplify import simplified
+from rblang.plan.survey import Survey, is_flat
 from rblang.settings import Settings
 
 

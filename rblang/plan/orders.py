@@ -12,16 +12,16 @@ from rblang.plan.wiring import sweeps
 
 Order = tuple[int, ...]
 _MOST_WEIGHED = 20_000_000  # variables times links, which the weighed orders take in time
-_LONG = 2000
+_LONG = 60
 
 
-def orders(circuit: Circuit) -> Iterator[Order]:
-    """Distinct orders of the variables, top first: a cheap one, then the most promising ones."""
+def orders(circuit: Circuit) -> Iterator[tuple[Order, bool]]:
+    """Distinct orders of the variables, top first, each with whether it is a favourite. The first is cheap to find."""
     seen = set()
-    for order in _Shape(circuit).candidates():
+    for order, favourite in _Shape(circuit).candidates():
         if order not in seen:
             seen.add(order)
-            yield order
+            yield order, favourite
 
 
 class _Shape:
@@ -35,25 +35,27 @@ class _Shape:
                 self.uses[node] += 1
         self.sweeps = {gate.wiring: sweeps(gate.wiring) for gate in self.gates if gate.wiring}
 
-    def candidates(self) -> Iterator[Order]:
+    def candidates(self) -> Iterator[tuple[Order, bool]]:
         uses, heights = self.uses, self.heights
-        if self.size > _LONG:  # a long chain is built in linear time only with its late links on top
-            yield self._depth_first(lambda node: (heights[node], 0))
+        can_weigh = self.size * (sum(uses) + 100 * heights[-1]) <= _MOST_WEIGHED
+        plain = bool(self.sweeps) or not can_weigh  # on fault trees the weighed orders win nearly always
+        if heights[-1] > _LONG:  # a long chain is built in linear time only with its late links on top
+            yield self._depth_first(lambda node: (heights[node],)), True
         gates_first = self._depth_first(lambda node: (0, 0) if heights[node] else (1, -uses[node]))
-        yield gates_first
+        yield gates_first, plain
         if self.sweeps:
-            yield self._shared_first(gates_first)
-            yield self._depth_first(lambda node: (heights[node], -uses[node]), sweep=1)
-            yield self._depth_first(lambda node: (-heights[node], -uses[node]), sweep=2)
-        if self.size * (sum(uses) + 100 * heights[-1]) <= _MOST_WEIGHED:
-            yield self._weighed(by_size=0.0, by_progress=2.0)
-            yield self._weighed(by_size=0.5, by_progress=4.0)
+            yield self._shared_first(gates_first), True
+            yield self._depth_first(lambda node: (heights[node], -uses[node]), sweep=1), False
+            yield self._depth_first(lambda node: (-heights[node], -uses[node]), sweep=2), False
+        if can_weigh:
+            yield self._weighed(by_size=0.0, by_progress=2.0), not plain
+            yield self._weighed(by_size=0.5, by_progress=4.0), not plain
             if sum(len(gate.inputs) ** 2 for gate in self.gates) <= _MOST_WEIGHED // 10:
-                yield self._nearest_done()
-        yield self._depth_first(lambda node: (heights[node], -uses[node]))
-        yield self._shared_first(self._depth_first(lambda node: (-heights[node], -uses[node])))
+                yield self._nearest_done(), False
+        yield self._depth_first(lambda node: (heights[node], -uses[node])), not can_weigh
+        yield self._shared_first(self._depth_first(lambda node: (-heights[node], -uses[node]))), not can_weigh
 
-    def _depth_first(self, key: Callable[[int], tuple[int, int]], sweep: int = 0) -> Order:
+    def _depth_first(self, key: Callable[[int], tuple[int, ...]], sweep: int = 0) -> Order:
         seen = [False] * len(self.uses)
         order = []
         stack = [len(seen) - 1]
@@ -67,7 +69,7 @@ class _Shape:
                     stack.extend(self._last_first(self.gates[node - self.first_gate], key, sweep))
         return tuple(order)
 
-    def _last_first(self, gate: Gate, key: Callable[[int], tuple[int, int]], sweep: int) -> Sequence[int]:
+    def _last_first(self, gate: Gate, key: Callable[[int], tuple[int, ...]], sweep: int) -> Sequence[int]:
         if gate.wiring:
             return [gate.inputs[vertex - 2] for vertex in self.sweeps[gate.wiring][sweep]]
         return sorted(gate.inputs, key=key)[::-1]
