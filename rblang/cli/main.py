@@ -19,6 +19,10 @@ COMMANDS = {
     "run": "evaluate",
     "eval": "evaluate",
     "check": "evaluate",
+    "fmt": "fmt",
+    "effects": "effects",
+    "allocate": "allocate",
+    "policy": "policy",
 }
 """Each command's module in this package, which is imported only when the command is used."""
 

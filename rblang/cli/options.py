@@ -46,6 +46,13 @@ _SOLVER_OPTIONS = [
 ]
 
 
+def mission_options(command: Command) -> Command:
+    """The item that a study is of, and whether it is of its reliability or its availability."""
+    command = click.option("--availability", is_flag=True, help="Use availability in place of reliability.")(command)
+    command = click.option("--at", metavar="TIME", help="The mission time; a static model needs none.")(command)
+    return click.argument("item", default="system")(command)
+
+
 def with_model(solves: bool = True) -> Callable[[Command], Command]:
     """Adds MODEL and the shared options. The command is called with an `Output` and a `Compilation` first."""
 

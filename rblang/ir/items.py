@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -137,6 +137,25 @@ class Network(Composite):
     needs: tuple[int, ...]
     edges: tuple[tuple[int, int], ...]
     vertex_names: tuple[str, ...]
+
+    def fed(self, working: Sequence[bool]) -> set[int]:
+        """The vertices that are fed when these work."""
+        return reached(0, (edge for edge in self.edges if working[edge[1]]), self.needs)
+
+
+def reached(origin: int, edges: Iterable[tuple[int, int]], needs: Sequence[int]) -> set[int]:
+    """The vertices that a feed from the origin comes to, where each needs so many fed predecessors."""
+    successors: dict[int, list[int]] = {}
+    for a, b in edges:
+        successors.setdefault(a, []).append(b)
+    found, pending, missing = {origin}, [origin], list(needs)
+    while pending:
+        for vertex in successors.get(pending.pop(), ()):
+            missing[vertex] -= 1
+            if missing[vertex] == 0 and vertex not in found:
+                found.add(vertex)
+                pending.append(vertex)
+    return found
 
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)

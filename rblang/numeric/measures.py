@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rblang.diagnostics import NotApplicable, error
+from rblang.ir.chains import Decision
 from rblang.ir.distributions import Parametric
 from rblang.ir.expressions import TIME, Const, Expr
 from rblang.ir.items import Component, Item
@@ -73,6 +74,10 @@ def _check_timeless(measure: Measure) -> None:
 
 def _solved(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimate:
     name, times = measure.name, arguments.get("t", np.array([math.inf]))
+    if isinstance(measure.subject, Decision):
+        from rblang.numeric.decisions.measure import optimal_cost
+
+        return optimal_cost(measure.subject, arguments, scope)
     if not isinstance(measure.subject, Item) or "stationary" in arguments:
         raise error("unsupported", f"`{name}` on chains and decisions is not built yet", measure.span)
     if name in FIRST_FAILURE:

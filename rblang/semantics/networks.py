@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rblang.diagnostics import Diagnostic, ModelError, Span, error, warning
-from rblang.ir.items import PERFECT, Constant, Item, Network
+from rblang.ir.items import PERFECT, Constant, Item, Network, reached
 from rblang.semantics import coerce
 from rblang.semantics.arguments import properties
 from rblang.semantics.components import label_of
@@ -103,24 +102,10 @@ def _add_links(world: World, line: tree.Path, scope: Scope, graph: _Graph) -> No
                     graph.edges[edge] = None
 
 
-def _reached(origin: int, edges: Iterable[tuple[int, int]], needs: list[int]) -> set[int]:
-    successors: dict[int, list[int]] = {}
-    for a, b in edges:
-        successors.setdefault(a, []).append(b)
-    reached, pending, missing = {origin}, [origin], list(needs)
-    while pending:
-        for vertex in successors.get(pending.pop(), ()):
-            missing[vertex] -= 1
-            if missing[vertex] == 0 and vertex not in reached:
-                reached.add(vertex)
-                pending.append(vertex)
-    return reached
-
-
 def _check(world: World, declared: Declared, graph: _Graph) -> None:
     items = list(graph.numbers)
     needs, ones = [graph.needs.get(item, 1) for item in items], [1] * len(items)
-    linked, fed = _reached(_START, graph.edges, ones), _reached(_START, graph.edges, needs)
+    linked, fed = reached(_START, graph.edges, ones), reached(_START, graph.edges, needs)
     errors: list[Diagnostic] = []
     for vertex, item in enumerate(items):
         if vertex not in linked and (vertex != _END or len(linked) == len(items) - 1):
@@ -131,7 +116,7 @@ def _check(world: World, declared: Declared, graph: _Graph) -> None:
             errors += error("k-above-n", message, graph.places[vertex], "lower `needs`, or add links").diagnostics
     if errors:
         raise ModelError(errors[:10])
-    useful = _reached(_END, ((b, a) for a, b in graph.edges), ones)
+    useful = reached(_END, ((b, a) for a, b in graph.edges), ones)
     for vertex in [vertex for vertex in range(len(items)) if vertex not in useful][:10]:
         message = f"no path leads from `{items[vertex].title}` to `end`, so it has no effect in `{declared.name}`"
         world.warn(warning("dead-end", message, graph.places[vertex], "add a link from it, or remove it"))

@@ -1,0 +1,34 @@
+"""`rbl effects`."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, fields
+
+import click
+
+from rblang.cli.options import csv_option, mission_options, with_model
+from rblang.cli.output import Output
+from rblang.compilation import Compilation
+
+
+@click.command("effects")
+@with_model()
+@mission_options
+@click.option("--pairs", is_flag=True, help="Add a row for each pair of components.")
+@csv_option
+def worksheet(
+    output: Output, model: Compilation, item: str, at: str | None, availability: bool, pairs: bool, csv: bool
+) -> None:
+    """List what each component's failure does: an FMECA worksheet.
+
+    \b
+    Example:
+      rbl effects examples/pumping.rbl --at "1 year" --csv
+    """
+    from rblang.studies.asking import ask
+    from rblang.studies.effects import Effect, effects
+
+    scope = model.evaluator()
+    rows = effects(ask(model, item, at, availability), pairs, scope)
+    output.diagnostics(scope.warnings)
+    output.table([field.name for field in fields(Effect)], map(astuple, rows), csv)

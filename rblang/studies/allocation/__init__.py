@@ -1,0 +1,1 @@
+"""The cheapest way to a reliability goal: by better components, or by more of them."""

@@ -1,0 +1,89 @@
+"""Maintenance policies, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import error, unknown
+from rblang.ir.chains import Decision
+from rblang.numeric.curve import Estimate
+from rblang.numeric.decisions.horizon import best_schedule
+from rblang.numeric.decisions.long_run import Constraint, optimise
+from rblang.numeric.decisions.tables import Tables, numbers, tables_of
+from rblang.numeric.evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`limits` holds each limit's text, the level reached, and the cost's change per unit of its bound."""
+
+    cost: Estimate
+    columns: tuple[str, ...]
+    rows: list[tuple[Any, ...]]
+    limits: list[tuple[str, float, float]] = field(default_factory=list)
+
+
+def decisions_named(model: Compilation, names: Sequence[str]) -> list[Decision]:
+    """With no names, all that the model declares."""
+    found = [model.value(name) for name in names] or model.model.decisions()
+    decisions = [each for each in found if isinstance(each, Decision)]
+    if not decisions or len(decisions) < len(found):
+        known = ", ".join(decision.name for decision in model.model.decisions())
+        hint = f"the model has {known}" if known else "declare one, as `decision upkeep { ... }`"
+        raise error("wrong-kind", "a policy needs a `decision`", hint=hint)
+    return list(dict.fromkeys(decisions))
+
+
+def long_run_policy(
+    decisions: Sequence[Decision], counts: Mapping[str, float], budgets: Mapping[str, float], scope: Evaluator
+) -> Policy:
+    """`counts` gives the units of each kind. A budget bounds a `let`, or `cost`, summed over all the units."""
+    names = [decision.name for decision in decisions]
+    for name, count in counts.items():
+        if name not in names:
+            raise unknown(
+                "unknown-name", f"there is no decision `{name}`", name, names, None, "name one that is solved"
+            )
+        if not 0 < count < np.inf:
+            raise error("out-of-range", f"the count of `{name}` must be above 0", hint="leave the decision out instead")
+    kinds, units = [tables_of(d, scope) for d in decisions], [counts.get(name, 1.0) for name in names]
+    optimum = optimise(kinds, scope, units, [_budget(kinds, units, *budget, scope) for budget in budgets.items()])
+    rows = [
+        (decision.name, state, decision.actions[a].name, float(choices[a, s]), float(shares[a, s]))
+        for decision, shares, choices in zip(decisions, optimum.shares, optimum.choices, strict=True)
+        for s, state in enumerate(decision.states)
+        for a in np.flatnonzero(choices[:, s])
+    ]
+    limits = list(zip((c.text for c in optimum.constraints), optimum.levels, optimum.prices, strict=True))
+    return Policy(optimum.cost, ("decision", "state", "action", "chance", "share"), rows, limits)
+
+
+def _budget(kinds: Sequence[Tables], units: Sequence[float], name: str, bound: float, scope: Evaluator) -> Constraint:
+    values = {}
+    for position, kind in enumerate(kinds):
+        lets = kind.decision.lets
+        if name not in lets and name != "cost":
+            message = f"`{kind.decision.name}` has no `let {name}` for the budget to count"
+            raise unknown(
+                "unknown-name", message, name, lets, kind.decision.span, f"add `let {name} = ...` to an action"
+            )
+        values[position] = units[position] * (numbers(lets[name], scope) if name in lets else kind.costs)
+    return Constraint(f"total {name} <= {bound:g}", values, "le", bound)
+
+
+def scheduled_policy(decision: Decision, horizon: int | None, discount: float, scope: Evaluator) -> Policy:
+    """For each state, the runs of steps that share a best action, with the cost from the first of them on."""
+    schedule = best_schedule(tables_of(decision, scope), horizon, discount, scope)
+    rows: list[tuple[Any, ...]] = []
+    for s, state in enumerate(decision.states):
+        actions = schedule.actions[:, s]
+        firsts = np.flatnonzero(np.diff(actions, prepend=-1)).tolist()
+        for first, after in zip(firsts, [*firsts[1:], horizon], strict=False):
+            action = decision.actions[actions[first]].name
+            rows.append((decision.name, state, first + 1, after, action, float(schedule.costs_to_go[first, s])))
+    return Policy(schedule.cost, ("decision", "state", "from_step", "to_step", "action", "cost_to_go"), rows)

@@ -1,0 +1,111 @@
+"""Allocation against exhaustive search, and the effects worksheet against hand arithmetic."""
+
+import csv
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from tests.support import EXAMPLES, close, rbl
+
+STRUCTURES = {
+    "series(a, parallel(b, series(c, d)))": lambda a, b, c, d: a * (1 - (1 - b) * (1 - c * d)),
+    "parallel(series(a, b), series(a, c), series(c, d))": lambda a, b, c, d: (
+        a * (1 - (1 - b) * (1 - c)) + (1 - a) * c * d
+    ),
+    "series(d, kofn(2, a, b, c))": lambda a, b, c, d: d * (a * b + a * c + b * c - 2 * a * b * c),
+}
+
+
+def allocation(tmp_path, structure, notes, *options):
+    lines = [
+        f"component {n} ~ static(reliability = {p}) {{ {more} }}" for n, (p, more) in zip("abcd", notes, strict=False)
+    ]
+    (tmp_path / "m.rbl").write_text("\n".join([*lines, f"block top = {structure}"]))
+    return rbl("allocate", tmp_path / "m.rbl", *options, "--json").json
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("seed", range(6))
+def test_redundancy_matches_exhaustive_search(tmp_path, structure, seed):
+    random = np.random.default_rng(seed)
+    chances, prices = random.integers(50, 95, 4) / 100, random.integers(1, 9, 4)
+    designs = np.array(list(itertools.product(range(4), repeat=4)))
+    reliabilities, costs = STRUCTURES[structure](*(1 - (1 - chances) ** (1 + designs)).T), designs @ prices
+    notes, goal = (
+        [(p, f"cost = {c}") for p, c in zip(chances, prices, strict=True)],
+        round(np.quantile(reliabilities, 0.7), 9),
+    )
+    bought = allocation(tmp_path, structure, notes, "--budget", 17, "--most", 4)["results"]
+    assert bought[1]["value"] == close(reliabilities[costs <= 17].max())
+    for options in ([], ["--budget", costs[reliabilities >= goal].min()]):
+        needed = allocation(tmp_path, structure, notes, "--by", "redundancy", "--goal", goal, "--most", 4, *options)
+        assert needed["results"][2]["value"] == costs[reliabilities >= goal].min()
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_no_point_of_a_fine_grid_improves_more_cheaply(tmp_path, structure):
+    now, prices, ease, goal = (
+        np.array([0.8, 0.7, 0.6, 0.9]),
+        np.array([3, 1, 1, 2]),
+        np.array([0.5, 0.9, 0.2, 0.6]),
+        0.93,
+    )
+    notes = [(p, f"cost = {c}; feasibility = {f}; ceiling = 0.99") for p, c, f in zip(now, prices, ease, strict=True)]
+    done = allocation(tmp_path, structure, notes, "--goal", goal)
+
+    def cost(new):
+        return (prices * np.expm1((1 - ease) * (new - now) / (0.99 - new))).sum(axis=-1)
+
+    rows = sorted(done["rows"], key=lambda row: row["component"])
+    needed = np.array([row["needed"] for row in rows])
+    grid = np.stack(np.meshgrid(*(np.linspace(p, 0.985, 30) for p in now)), axis=-1).reshape(-1, 4)
+    assert STRUCTURES[structure](*needed) == close(goal)
+    assert done["results"][2]["value"] == close(cost(needed), 1e-8)
+    assert cost(needed) <= cost(grid[STRUCTURES[structure](*grid.T) >= goal]).min()
+    assert [1 - (1 - row["now"]) ** row["units"] for row in rows] == close(needed)
+
+
+def test_alike_units_in_series_get_equal_shares(tmp_path):
+    done = allocation(tmp_path, "series(a, b, c)", [(0.9, "")] * 3, "--goal", "95 %")
+    assert [row["needed"] for row in done["rows"]] == close([0.95 ** (1 / 3)] * 3, 1e-7)
+
+
+@pytest.mark.parametrize(("options", "reachable"), [([], "0.9025"), (["--budget", 1], "0.891")])
+def test_a_goal_out_of_reach_says_what_can_be_reached(tmp_path, options, reachable):
+    (found,) = allocation(tmp_path, "series(a, b)", [(0.9, "ceiling = 0.95")] * 2, "--goal", 0.99, *options)[
+        "diagnostics"
+    ]
+    assert found["code"] == "unreachable-goal" and found["message"].endswith(reachable)
+
+
+def test_the_worksheet_of_the_pumping_station():
+    rows = rbl("effects", EXAMPLES / "pumping.rbl", "--at", "1 year", "--pairs", "--json").json["rows"]
+    by_mode = {tuple(row["components"]): row for row in rows}
+    power, controller, pump, valve = (math.exp(-x) for x in (1 / 20, 1 / 25, 3**-1.5, 1 / 15))
+    first = by_mode["pump[1]",]
+    assert (first["lost"], first["system_lost"], first["mitigation"]) == (["train[1]"], False, "Vibration monitoring")
+    assert first["remaining"] == close(power * controller * pump * valve)
+    assert first["criticality"] == close((1 - pump) * power * controller * valve * (1 - pump * valve) * 2)
+    assert first["rank"] == by_mode["pump[2]",]["rank"] and rows[0]["components"] == ["power"]
+    assert by_mode["power",]["lost"] == ["train[1]", "train[2]", "station"]
+    assert by_mode["pump[1]", "valve[2]"]["system_lost"] and len(rows) == 6 + 15
+
+
+def test_effects_through_a_container_and_a_trigger(tmp_path):
+    (tmp_path / "m.rbl").write_text("""
+        component a, b, surge ~ exponential(rate = 1)
+        standby pair { active a; spare cold b }
+        trigger surge fails a, b
+        system pair
+    """)
+    rows = {row["components"][0]: row for row in rbl("effects", tmp_path / "m.rbl", "--at", 1, "--json").json["rows"]}
+    assert (rows["surge"]["lost"], rows["surge"]["remaining"]) == (["a", "b", "pair"], 0)
+    assert (rows["a"]["lost"], rows["a"]["remaining"]) == ([], close(math.exp(-2)))
+
+
+def test_cells_stay_text_in_a_spreadsheet(tmp_path):
+    (tmp_path / "m.rbl").write_text('component `=1+1` ~ static(reliability = 0.5) { function = " @SUM(1);-2" }')
+    header, row = csv.reader(rbl("effects", tmp_path / "m.rbl", "--csv").out.splitlines())
+    assert (row[header.index("components")], row[header.index("function")]) == ("'=1+1", "' @SUM(1);'-2")
