@@ -24,7 +24,7 @@ MOST_BRACKETS = 50
 _DEEPEST_STACK = 400
 _MOST_ERRORS = 20
 _MOST_REPARSED = 500_000  # characters
-_RUNS_ON = RESERVED - {"true", "false"} | {*"+-*/^<>,=~@", "..", "==", "!=", "<=", ">=", "->", "<->", "+=", "-="}
+RUNS_ON = RESERVED - {"true", "false"} | {*"+-*/^<>,=~@", "..", "==", "!=", "<=", ">=", "->", "<->", "+=", "-="}
 _USED_AS_NAME = re.compile(r"\[|[ \t]*(->|<->|[,.=~])")
 _BRACES = re.compile(r'"(?:[^"\\\n]|\\.)*"|`[^`\n]*`|#[^\n]*|[{}\n;]')
 
@@ -113,7 +113,7 @@ class _Run:
                     token.type = "NAME"
             token.value = self.latest = span
             yield token
-            runs_on, self.starting = word in _RUNS_ON, kind == "END" or word == "{"
+            runs_on, self.starting = word in RUNS_ON, kind == "END" or word == "{"
             if word in ("(", "[", "{"):
                 self.open.append(span)
             elif word in (")", "]", "}"):

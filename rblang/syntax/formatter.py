@@ -1,0 +1,168 @@
+"""The canonical layout. Only spaces, statement ends and idle commas change, so comments and spellings stay."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from rblang.diagnostics import ModelError, Source, Span, error
+from rblang.syntax import tree
+from rblang.syntax.parser import RUNS_ON, parse_file
+from rblang.syntax.tokens import Token, tokens_of
+
+WIDTH = 120
+_INDENT = "    "
+_AFTER_A_LIST = frozenset({")", "]", "{", "~", "=", "->", "<->", "@"})
+
+
+@dataclass(slots=True)
+class _Word:
+    """A token, whether a space goes before it, and how many line ends stood before it."""
+
+    text: str
+    spaced: bool
+    breaks: int
+
+    @property
+    def is_comment(self) -> bool:
+        return self.text[0] == "#"
+
+
+def formatted(source: Source) -> str:
+    """The text in its canonical layout. Raises `ModelError` for a syntax error."""
+    file = parse_file(source)
+    text = _Page(_words(file)).written()
+    if text != source.text and not _says_the_same(file, text):
+        hint = "this is a fault in rblang; the text is left as it is"
+        raise error("internal", "formatting would change the model", Span(source, 0, 0), hint)
+    return text
+
+
+def _says_the_same(file: tree.File, text: str) -> bool:
+    try:
+        again = parse_file(Source(file.span.source.name, text))
+    except ModelError:
+        return False
+    return again == file and [c.text for c in again.comments] == [c.text.rstrip() for c in file.comments]
+
+
+def _words(file: tree.File) -> list[_Word]:
+    # Only the tree knows a keyword from a name: `active [a, b]` lists units, and `active[1]` picks one.
+    named = {node.span.start for node in file.walk() if isinstance(node, tree.Name)}
+    words: list[_Word] = []
+    before, after_value, after_sign, breaks = Token("END", "\n", 0), False, False, 0
+    for token in _without_idle_commas(list(tokens_of(file.span.source.text))):
+        if token.text == "\n":
+            breaks += 1
+            continue
+        words.append(_Word(token.text.rstrip(), not after_sign and _is_spaced(before, token, after_value), breaks))
+        if token.kind != "COMMENT":
+            after_sign = token.text in ("-", "+") and not after_value
+            after_value = token.start in named or _ends_value(token)
+            before = token
+        breaks = int(token.text == ";" and breaks > 0)  # what follows a leading `;` starts its line
+    return words
+
+
+def _ends_value(token: Token) -> bool:
+    return token.kind in ("NUMBER", "STRING") or token.text in (")", "]", "true", "false")
+
+
+def _is_spaced(before: Token, token: Token, after_value: bool) -> bool:
+    if before.kind == "NUMBER" and (token.text == "." or (token.text == ".." and before.text.endswith("."))):
+        return True  # or the dots would join the number
+    if before.text in ("(", "[", ".", "..") or token.text in (")", "]", ",", ";", ".", ".."):
+        return False
+    return not (token.text in ("(", "[") and after_value)
+
+
+def _without_idle_commas(tokens: list[Token]) -> list[Token]:
+    """A trailing comma stays only at the end of a line within its statement."""
+    kept: list[Token] = []
+    following, adjacent = ";", True
+    for token in reversed(tokens):
+        if token.text == "," and (following in (";", "}") or (adjacent and following in _AFTER_A_LIST)):
+            continue
+        kept.append(token)
+        adjacent = token.text != "\n" and token.kind != "COMMENT"
+        following = token.text if adjacent else following
+    return kept[::-1]
+
+
+@dataclass
+class _Page:
+    """`depth` counts the open bodies. `opened` has the indentation of the line of each open bracket."""
+
+    words: list[_Word]
+    lines: list[list[str]] = field(default_factory=list)
+    depth: int = 0
+    indentation: int = 0
+    opened: list[int] = field(default_factory=list)
+    latest: str = ";"
+    gap: bool = False
+    body_is_new: bool = True
+
+    def written(self) -> str:
+        position = 0
+        while position < len(self.words):
+            word = self.words[position]
+            if word.text == "{" and (short := self._short_body(position)):
+                position, text = short
+                word = _Word(text, True, word.breaks)
+            self._add(word)
+            position += 1
+        return "".join("".join(line) + "\n" for line in self.lines)
+
+    def _short_body(self, opening: int) -> tuple[int, str] | None:
+        """Where a body ends and its text, if it is empty, or stood on one line and fits there."""
+        parts: list[str] = []
+        ended = False
+        for position in range(opening + 1, len(self.words)):
+            word = self.words[position]
+            if word.text == "}" and not parts:
+                return position, "{}"
+            if word.text == ";" and not parts:
+                continue
+            if word.breaks or word.is_comment or word.text == "{":
+                break
+            if word.text == "}":
+                text = f"{{ {''.join(parts).lstrip()} }}"
+                return (position, text) if sum(map(len, self.lines[-1])) + len(text) < WIDTH else None
+            if word.text != ";":
+                parts.append(("; " if ended else " " * word.spaced) + word.text)
+            ended = word.text == ";"
+        return None
+
+    def _add(self, word: _Word) -> None:
+        if word.breaks and not self.opened and self.latest not in RUNS_ON:
+            self.latest = ";"
+        self.gap |= word.breaks > 1
+        if word.text == ";":
+            self.latest = ";"
+        elif word.is_comment and not word.breaks and self.lines:
+            self.lines[-1].append(f"  {word.text}")
+        else:
+            self._place(word)
+
+    def _place(self, word: _Word) -> None:
+        text = word.text
+        self.depth -= text == "}"
+        if self.latest == ";" or text == "}":
+            if self.gap and text != "}" and not self.body_is_new:
+                self.lines.append([])
+            self._start_line(self.depth, text)
+        elif word.breaks:
+            self._start_line(self.opened[-1] + (text not in (")", "]")) if self.opened else self.depth + 1, text)
+        else:
+            self.lines[-1].append(" " * word.spaced + text)
+        self.gap, self.body_is_new = False, text == "{"
+        self.depth += text == "{"
+        if text in ("(", "["):
+            self.opened.append(self.indentation)
+        elif text in (")", "]"):
+            self.opened.pop()
+        if not word.is_comment:
+            self.latest = ";" if text == "{" else text
+
+    def _start_line(self, indentation: int, text: str) -> None:
+        self.indentation = indentation
+        self.lines.append([_INDENT * indentation + text])
