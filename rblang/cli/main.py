@@ -19,6 +19,8 @@ COMMANDS = {
     "run": "evaluate",
     "eval": "evaluate",
     "check": "evaluate",
+    "sweep": "sweep",
+    "uncertainty": "sweep",
     "fmt": "fmt",
     "effects": "effects",
     "allocate": "allocate",

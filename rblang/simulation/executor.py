@@ -1,4 +1,4 @@
-"""Where work runs: in this process, in local processes, or on a Dask cluster. Results come in the order of the tasks."""
+"""Where work runs: in this process, in local processes or on a Dask cluster. Results keep the tasks' order."""
 
 from __future__ import annotations
 

@@ -1,0 +1,155 @@
+"""Results over a grid of params."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import Diagnostic, ModelError, error
+from rblang.ir.expressions import Const, Expr
+from rblang.numeric.curve import Array, Method
+from rblang.overrides import expression
+from rblang.semantics.elaborate import Formula
+from rblang.studies.sweep_points import Evaluation, Points, evaluate_points, formulas_of, varies_freely
+from rblang.syntax import tree
+
+_MOST_POINTS = 10_000_000
+_RANGE = re.compile(r"(?P<low>.+?)\.\.(?P<high>[^:]+):(?P<count>[^:]*)(?::(?P<scale>.*))?", re.DOTALL)
+_FORMS = "write a list as `1,2,5` or `1..4`, and a range as `LOW..HIGH:COUNT` or `LOW..HIGH:COUNT:log`"
+
+Point = float | Fraction | str
+"""A number in the model's unit, or rbl text."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One result over the grid. `values` and `errors` have a dimension for each axis."""
+
+    name: str
+    unit: str | None
+    truth: bool
+    method: Method
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True)
+class Sweep:
+    axes: dict[str, list[Point]]
+    series: list[Series]
+    warnings: tuple[Diagnostic, ...]
+
+    def points(self) -> Iterator[tuple[Point, ...]]:
+        """In the order of `values.ravel()`: the last axis changes fastest."""
+        return itertools.product(*self.axes.values())
+
+
+def sweep(model: Compilation, over: Mapping[str, str | Sequence[Point]], expressions: Sequence[str] = ()) -> Sweep:
+    """The expressions, or else the model's queries, at each combination of the values.
+
+    An axis is a param, an item or `t`. Its values are given one by one, or as text for `axis_values`.
+    """
+    axes = {n: axis_values(model, n, v) if isinstance(v, str) else list(v) for n, v in over.items()}
+    if not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS:
+        raise error("too-large", f"a sweep takes from 1 to {_MOST_POINTS:,} points", hint="change the grid")
+    timed = [name for name in axes if _is_time(model, name)]
+    varied, shaping = _kinds(model, {name: axes[name] for name in axes if name not in timed}, expressions)
+    grids = np.meshgrid(*(np.array(axes[name], dtype=float) for name in varied), indexing="ij")
+    columns = np.array([grid.ravel() for grid in grids]) if varied else np.empty((0, 1))
+    shapes = [tuple(zip(shaping, v, strict=True)) for v in itertools.product(*(axes[name] for name in shaping))]
+    work = Evaluation(model, expressions, varied, np.array(axes["t"], dtype=float) if timed else None)
+    found = evaluate_points(work, [Points(shape, columns) for shape in shapes], "sweeping")
+    order = [*shaping, *varied, *timed]
+
+    def on_grid(values: Array) -> Array:
+        return values.reshape([len(axes[name]) for name in order]).transpose([order.index(name) for name in axes])
+
+    formulas = formulas_of(model.changed(dict(shapes[0])) if shaping else model, expressions)
+    series = [
+        Series(formula.name, formula.unit, formula.truth, method, on_grid(values), on_grid(errors))
+        for formula, method, values, errors in zip(formulas, found.methods, found.values, found.errors, strict=True)
+    ]
+    return Sweep(axes, series, tuple(found.warnings))
+
+
+def _is_time(model: Compilation, name: str) -> bool:
+    return name == "t" and name not in model.model.params()
+
+
+def _kinds(
+    model: Compilation, axes: Mapping[str, list[Point]], expressions: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """The axes that share one plan, and those for each of whose values the model is built anew."""
+    params = model.model.params()
+    numeric = [n for n, v in axes.items() if n in params and not any(isinstance(each, str | bool) for each in v)]
+
+    def free(names: list[str]) -> bool:
+        others = tuple((name, values[0]) for name, values in axes.items() if name not in names)
+        return varies_freely(model, expressions, names, others)
+
+    varied = numeric if not numeric or free(numeric) else [name for name in numeric if free([name])]
+    return varied, [name for name in axes if name not in varied]
+
+
+def axis_values(model: Compilation, name: str, text: str) -> list[Point]:
+    """A list, `1,2,5` or `1..4`, or a range, `LOW..HIGH:COUNT` with `:log` for equal ratios. Values may have units."""
+    if "`" not in text and '"' not in text and ":" in text:
+        return _range(model, name, text)
+    written = expression(f"[{text}]", f"<over {name}>")
+    parts = [each.span.text for each in written.elements] if isinstance(written, tree.ListOf) else [f"[{text}]"]
+    return [value for part in parts for value in _values(model, name, part)]
+
+
+def _values(model: Compilation, name: str, text: str) -> list[Point]:
+    try:
+        formulas = model.formulas(text)
+    except ModelError:
+        if _is_time(model, name):
+            raise
+        return [text]  # a distribution, or a fault that will show where it is used
+    if not _is_time(model, name) and any(f.truth or not isinstance(f.value, Expr) for f in formulas):
+        return [text]
+    if formulas and formulas[0].unit:
+        _check_unit(model, name, formulas[0])
+    return [_number(model, formula) for formula in formulas]
+
+
+def _number(model: Compilation, formula: Formula) -> float | Fraction:
+    if isinstance(formula.value, Const):
+        return formula.value.value
+    if not isinstance(formula.value, Expr):
+        raise error("wrong-kind", f"`{formula.name}` is not a number", formula.span, _FORMS)
+    return model.evaluator().number(formula.value)
+
+
+def _check_unit(model: Compilation, name: str, formula: Formula) -> None:
+    """A value with a unit must fit its use, as it must with --set."""
+    if not _is_time(model, name):
+        model.changed({name: formula.name})
+    elif formula.unit != model.formula("1 hour").unit:
+        raise error("unit", f"`t` is a time, and `{formula.name}` is not", formula.span, "give it a unit of time")
+
+
+def _range(model: Compilation, name: str, text: str) -> list[Point]:
+    found = _RANGE.fullmatch(text)
+    scale = (found["scale"] or "linear").strip() if found else ""
+    if not found or not re.fullmatch("[0-9]{1,9}", found["count"].strip()) or scale not in ("linear", "log"):
+        raise error("usage", f"`{text}` is not a range", hint=_FORMS)
+    count = int(found["count"])
+    if not 2 <= count <= _MOST_POINTS:
+        raise error("usage", f"a range has from 2 to {_MOST_POINTS:,} points, not {count}", hint=_FORMS)
+    ends = [value for end in ("low", "high") for value in _values(model, name, found[end].strip())]
+    if len(ends) != 2 or any(isinstance(end, str) or not math.isfinite(end) for end in ends):
+        raise error("usage", f"the ends of `{text}` must be finite numbers", hint=_FORMS)
+    low, high = map(float, ends)
+    if scale == "log" and min(low, high) <= 0:
+        raise error("usage", f"the ends of `{text}` must be above 0 for a log range", hint=_FORMS)
+    values = np.geomspace(low, high, count) if scale == "log" else np.linspace(low, high, count)
+    return [low, *(float(f"{value:.15g}") for value in values[1:-1]), high]  # so that a whole number is whole
