@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rblang.numeric.curve import Array
+from rblang.numeric.slopes import table_slopes
 from rblang.numeric.tables import Sweeper
 from rblang.numeric.thresholds import others, threshold
 from rblang.plan.plan import Diagram, Negation, Plan, Step, Threshold
@@ -46,6 +47,39 @@ def sensitivities(plan: Plan, up: Array, down: Array) -> tuple[Array, Array, Arr
     return result[0], result[1], birnbaum
 
 
+class Conditioned(NamedTuple):
+    """The item's chance of being `down`, and for each part its Birnbaum importance and that chance given its state."""
+
+    down: Array
+    birnbaum: Array
+    if_works: Array
+    if_failed: Array
+
+
+def conditioned(plan: Plan, up: Array, down: Array) -> Conditioned:
+    """All in one reverse pass. The two conditional chances are sums of non-negative terms."""
+    schedule = _schedule(plan)
+    total, found = np.empty(up.shape[1]), np.empty((3, *up.shape))
+    for part in _chunks(plan, up.shape[1]):
+        ups, downs = _forward(plan, schedule, up[:, part], down[:, part])
+        rows = slopes, if_works, if_failed = np.zeros((3, *ups.shape))
+        if_works[:] = if_failed[:] = total[part] = downs[-1]
+        slopes[-1], if_works[-1], if_failed[-1] = 1.0, 0.0, 1.0
+        for batch in reversed(schedule):
+            local = [batch.spread(a, ups.shape[1]) for a in batch.slopes(batch.gather(ups), batch.gather(downs), True)]
+            slope, works, failed = rows[:, batch.outputs]
+            slopes[batch.inputs] = local[0] * slope
+            if_works[batch.inputs] = local[1] * works + local[2] * failed
+            if_failed[batch.inputs] = local[3] * works + local[4] * failed
+        found[:, :, part] = rows[:, : len(up)]
+    return Conditioned(total, *found)
+
+
+def value_chances(plan: Plan, up: Array, down: Array) -> tuple[Array, Array]:
+    """The chances of the parts, followed by those of the steps."""
+    return _forward(plan, _schedule(plan), up, down)
+
+
 class _Batch(NamedTuple):
     """Alike steps that do not depend on one another. `inputs` is shaped (inputs of a step, steps)."""
 
@@ -67,9 +101,9 @@ class _Batch(NamedTuple):
         return threshold(self.step.need, up, down) if isinstance(self.step, Threshold) else (down[0], up[0])
 
     def slopes(self, up: Array, down: Array, conditionals: bool) -> tuple[Array, ...]:
-        """The slope in each input, followed if asked by the four `Conditionals`."""
+        """The slope in each input, then if asked the chances of up and of down given that it is up, and given that it is down."""
         if self.sweeper:
-            return self.sweeper.slopes(up, down, conditionals)
+            return table_slopes(self.sweeper, up, down, conditionals)
         if not isinstance(self.step, Threshold):
             return tuple(np.full(up.shape, value) for value in (-1.0, 0.0, 1.0, 1.0, 0.0))
         decisive, *tails = others(self.step.need, up, down, conditionals)

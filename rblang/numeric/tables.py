@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +14,6 @@ _CACHED_CELLS = 1 << 17
 _BLOCK_CELLS = 1 << 14
 _LONG_ROW = 1500
 _SMALL_WORK = 400
-
-
-class Conditionals(NamedTuple):
-    """For each input, the chances that the whole works or has failed, if the input works or has failed."""
-
-    up_if_up: Array
-    down_if_up: Array
-    up_if_down: Array
-    down_if_down: Array
 
 
 class Sweeper:
@@ -55,32 +45,8 @@ class Sweeper:
             small[wrong] = self._reach(up[:, wrong], down[:, wrong], side[wrong])
         return np.where(side, small, 1.0 - small), np.where(side, 1.0 - small, small)
 
-    def slopes(self, up: Array, down: Array, conditionals: bool) -> tuple[Array, ...]:
-        """For each input its Birnbaum importance, followed if asked by the four `Conditionals`."""
-        results = np.zeros((5 if conditionals else 1, *up.shape))
-        chunk = max(1, _CELLS // len(self.variable))
-        for start in range(0, up.shape[1], chunk):
-            part = slice(start, start + chunk)
-            self._slopes(up[:, part], down[:, part], results[:, :, part])
-        return tuple(results)
-
-    def _slopes(self, up: Array, down: Array, results: Array) -> None:
-        cases = up.shape[1]
-        works, fails = self._all_nodes(up, down, 1.0), self._all_nodes(up, down, 0.0)
-        reach = np.zeros(works.shape)
-        reach[-1] = 1.0
-        columns = np.arange(cases)
-        for variable, start, end in reversed(self.levels):
-            here, high, low = reach[start:end], self.high[start:end], self.low[start:end]
-            works_high, works_low = works.take(high, 0), works.take(low, 0)
-            fails_high, fails_low = fails.take(high, 0), fails.take(low, 0)
-            gap = np.where(works_high < fails_low, works_high - works_low, fails_low - fails_high)
-            results[0, variable] = (here * gap).sum(axis=0)
-            for children, chance in ((high, up[variable]), (low, down[variable])):
-                cells = children if cases == 1 else (children[:, None] * np.int64(cases) + columns).ravel()
-                np.add.at(reach.reshape(-1), cells, (here * chance).ravel())
-
-    def _all_nodes(self, up: Array, down: Array, side: float) -> Array:
+    def all_nodes(self, up: Array, down: Array, side: float) -> Array:
+        """From each node, the chance of reaching the node `side`."""
         values = np.empty((len(self.variable), up.shape[1]))
         values[0], values[1] = 1.0 - side, side
         _sweep(values, self.levels, self.high, self.low, [start for _, start, _ in self.levels], up, down)

@@ -148,6 +148,17 @@ def guarded(size: int, work: Callable[[], T]) -> T:
     raise TooLarge
 
 
+def with_growing_budget(work: Callable[[int], T], size: int, limit: int) -> T:
+    """Gives the work a budget that suits an input of `size` nodes, and a larger one each time it runs out."""
+    budget = min(limit, 1000 + 100 * size, 4_000_000 + 4 * size)
+    while budget < limit:
+        try:
+            return work(budget)
+        except (TooLarge, MemoryError):
+            budget *= 8
+    return work(limit)
+
+
 def _on_large_stack(size: int, work: Callable[[], T]) -> T:
     outcome: Future[T] = Future()
 

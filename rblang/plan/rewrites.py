@@ -41,7 +41,7 @@ def merge_like_gates(logic: Logic, found: Survey) -> tuple[dict[int, list[int]],
 
 
 def absorb(logic: Logic, inputs: dict[int, list[int]], found: Survey) -> bool:
-    """Where all ways to a gate pass a series that holds x, the gate matters only while x works, so x is a constant there.
+    """Where all ways to a gate pass a series that holds x, it matters only while x works: x is a constant there.
 
     Likewise for parallel. What is known on the way to a gate is kept as bits: two for each shared node.
     """

@@ -1,0 +1,130 @@
+"""How a decision diagram's chances depend on each input, by one pass down from its root."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rblang.numeric.curve import Array
+from rblang.numeric.tables import Sweeper
+
+Nodes = NDArray[np.integer]
+_CELLS = 1 << 21
+_MOST_PAIR_CELLS = 1 << 24
+_CANCELLED = 1e-5  # a difference this much smaller than its terms has lost too many digits
+
+
+def table_slopes(table: Sweeper, up: Array, down: Array, conditionals: bool) -> tuple[Array, ...]:
+    """Each input's Birnbaum importance; then if asked the chances of up and down given it up, and given it down."""
+    results = np.zeros((5 if conditionals else 1, *up.shape))
+    chunk = max(1, _CELLS // len(table.variable))
+    for start in range(0, up.shape[1], chunk):
+        part = slice(start, start + chunk)
+        descent = _Descent(table, up[:, part], down[:, part])
+        descent.birnbaum(results[0, :, part])
+        if conditionals:
+            descent.conditionals(results[1:, :, part])
+    return tuple(results)
+
+
+def _add_rows(target: Array, rows: Nodes, values: Array) -> None:
+    """`target[rows] += values`, where rows may repeat."""
+    width = target.shape[1]
+    cells = rows if width == 1 else (rows[:, None] * np.int64(width) + np.arange(width)).ravel()
+    np.add.at(target.reshape(-1), cells, values.ravel())
+
+
+class _Descent:
+    """`works` and `fails` are the chances onward from each node, and `reach` the chance of coming to it."""
+
+    def __init__(self, table: Sweeper, up: Array, down: Array) -> None:
+        self.table, self.up, self.down = table, up, down
+        self.works, self.fails = table.all_nodes(up, down, 1.0), table.all_nodes(up, down, 0.0)
+        self.reach = reach = np.zeros(self.works.shape)
+        reach[-1] = 1.0
+        for variable, start, end in reversed(table.levels):
+            _add_rows(reach, table.high[start:end], reach[start:end] * up[variable])
+            _add_rows(reach, table.low[start:end], reach[start:end] * down[variable])
+        self.variables, self.starts, ends = np.array(table.levels).T
+        self.widths = ends - self.starts
+
+    def birnbaum(self, result: Array) -> None:
+        high, low = self.table.high, self.table.low
+        gaps, scales = self._gaps(high, low)
+        slopes = self._by_level(gaps)
+        cancelled = (np.abs(slopes) < _CANCELLED * self._by_level(scales)).any(axis=1)
+        if cancelled.any():
+            nodes = 2 + np.flatnonzero(np.repeat(cancelled, self.widths))
+            gaps[nodes] = self._exact_gaps(high[nodes], low[nodes])
+            slopes = self._by_level(gaps)
+        result[self.variables] = slopes
+
+    def conditionals(self, results: Array) -> None:
+        """A path either tests the input, or steps over its level."""
+        table, cases = self.table, self.up.shape[1]
+        both = np.concatenate([self.works, self.fails], axis=1)
+        results[0::2], results[1::2] = self.works[-1], self.fails[-1]
+        depth = np.concatenate([[0, 0], np.repeat(np.arange(1, len(self.widths) + 1), self.widths)])
+        landing = np.zeros((len(self.widths) + 1, 2 * cases))
+        for level, (variable, start, end) in reversed(list(enumerate(table.levels, 1))):
+            over = landing[:level].sum(axis=0)
+            here = np.tile(self.reach[start:end], 2)
+            for row, children, chance in ((0, table.high, self.up), (2, table.low, self.down)):
+                onward = here * both.take(children[start:end], 0)
+                results[row : row + 2, variable] = (onward.sum(axis=0) + over).reshape(2, cases)
+                _add_rows(landing, depth.take(children[start:end]), onward * np.tile(chance[variable], 2))
+
+    def _by_level(self, values: Array) -> Array:
+        return np.add.reduceat(self.reach * values, self.starts, axis=0)
+
+    def _gaps(self, first: Nodes, second: Nodes) -> tuple[Array, Array]:
+        """How much more likely the first nodes are to work, from whichever side is small, and the size of that side."""
+        works = self.works.take(first, 0), self.works.take(second, 0)
+        fails = self.fails.take(first, 0), self.fails.take(second, 0)
+        sizes = works[0] + works[1], fails[0] + fails[1]
+        return np.where(sizes[0] < sizes[1], works[0] - works[1], fails[1] - fails[0]), np.minimum(*sizes)
+
+    def _exact_gaps(self, first: Nodes, second: Nodes) -> Array:
+        """Follows two nodes down side by side while their chances nearly cancel, since what they share drops out."""
+        count = len(self.works)
+        pool, found = self._unsettled(first, second), []
+        room = _MOST_PAIR_CELLS // self.up.shape[1]
+        for variable, start, _ in reversed(self.table.levels):
+            here = pool >= start * count
+            if room > 0 and here.any():
+                keys = _distinct(pool[here])
+                upper, lower = np.divmod(keys, count)
+                pairs = [(way[upper], np.where(lower >= start, way[lower], lower)) for way in self._ways]
+                pool = np.concatenate([pool[~here], *(self._unsettled(*pair) for pair in pairs)])
+                found.append((variable, keys, pairs))
+                room -= len(keys)
+        known = np.concatenate([[-1], *(keys for _, keys, _ in reversed(found))])
+        values, done = np.zeros((len(known), self.up.shape[1])), 1
+        for variable, keys, pairs in reversed(found):
+            if_works, if_failed = (self._looked_up(*pair, known, values) for pair in pairs)
+            values[done : done + len(keys)] = self.up[variable] * if_works + self.down[variable] * if_failed
+            done += len(keys)
+        return self._looked_up(first, second, known, values)
+
+    @property
+    def _ways(self) -> tuple[Nodes, Nodes]:
+        return self.table.high, self.table.low
+
+    def _keys(self, first: Nodes, second: Nodes) -> Nodes:
+        return np.maximum(first, second).astype(np.int64) * len(self.works) + np.minimum(first, second)
+
+    def _unsettled(self, first: Nodes, second: Nodes) -> Nodes:
+        gaps, scales = self._gaps(first, second)
+        kept = (first != second) & (np.abs(gaps) < _CANCELLED * scales).any(axis=1)
+        return self._keys(first[kept], second[kept])
+
+    def _looked_up(self, first: Nodes, second: Nodes, known: Nodes, values: Array) -> Array:
+        keys = self._keys(first, second)
+        places = np.searchsorted(known, keys, side="right") - 1
+        signed = values[places] * np.where(first > second, 1.0, -1.0)[:, None]
+        return np.where((known[places] == keys)[:, None], signed, self._gaps(first, second)[0])
+
+
+def _distinct(keys: Nodes) -> Nodes:
+    keys = np.sort(keys)
+    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
