@@ -24,7 +24,9 @@ with the reason for one of its kind that it cannot solve."""
 
 def _solvers() -> Iterator[Solver]:
     """The best first. Each is imported only when those before it have declined."""
-    yield from ()
+    from rblang.numeric.containers.solver import container_curve
+
+    yield container_curve
 
 
 def item_curve(item: Item, dependencies: Dependencies, question: Question, scope: Evaluator) -> Curve:

@@ -1,0 +1,1 @@
+"""Standby and load-share containers without repair, for any lives."""

@@ -1,0 +1,171 @@
+"""From the law of the time at which something starts to the flow of its failures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rblang.numeric.curve import Array, Curve
+from rblang.numeric.densities import SAME
+from rblang.numeric.laws import Flow, Law, flow_of, law_of
+from rblang.numeric.panels import Index, integrate_rows
+
+Kernel = Callable[[Array, Array], tuple[Array, Array]]
+"""From the time of the start and the time since, to values and their absolute errors."""
+
+_LADDER = np.array([-690.0, -120, -32, -10, -3, 3, 10, 32, 120, 690])
+_TOLERANCE = 2e-11
+_TIMES_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Runner:
+    """What fails after it is started, with the density `kernel`.
+
+    Having started at x, it is `dormancy * x` old. `ages` gives its jumps, corners and peaks by age. A kernel that
+    is not a function of that age has no jumps, and the rest are only hints.
+    """
+
+    kernel: Kernel
+    ages: Flow
+    dormancy: float = 0.0
+
+
+def runner_of(life: Curve, dormancy: float = 0.0) -> Runner:
+    flow = flow_of(life)
+    if isinstance(life, Law):
+        flow = replace(flow, density=lambda ages: (life.table.at(ages)[0], np.zeros(len(ages))), drift=life.blur)
+    return Runner(lambda start, since: flow.density(dormancy * start + since), flow, dormancy)
+
+
+def integral(starts: Law, kernel: Kernel, times: Array, cuts: Array, marks: Array) -> tuple[Array, Array]:
+    """The kernel over all starts before each time. Each row of `cuts` holds starts where it has a corner for that
+    time, and each row of `marks` starts where it has a peak."""
+    value, error = np.zeros((2, len(times)))
+    row, jump = np.nonzero(times[:, None] > starts.jumps)
+    if len(row):
+        found = kernel(starts.jumps[jump], times[row] - starts.jumps[jump])
+        value, error = (np.bincount(row, np.nan_to_num(a, posinf=0) * starts.masses[jump], len(times)) for a in found)
+    if starts.before[-1] > 0:
+        own = starts.landmarks()
+        size = max(1, _TIMES_AT_ONCE // ((1 + cuts.shape[1] + len(starts.bends)) * (10 + len(own) + marks.shape[1])))
+        for first in range(0, len(times), size):
+            here = slice(first, first + size)
+            peaks = np.hstack([marks[here], np.tile(own, (len(times[here]), 1))])
+            more, spread = _over_density(starts, kernel, times[here], cuts[here], peaks, value[here])
+            value[here] += more
+            error[here] += spread
+    return value, error
+
+
+def _over_density(
+    starts: Law, kernel: Kernel, times: Array, cuts: Array, marks: Array, base: Array
+) -> tuple[Array, Array]:
+    """Each stretch between corners is integrated over the log of the odds, which tames both its ends."""
+    ends = times[:, None]
+    edges = np.sort(np.clip(np.hstack([0 * ends, cuts, np.tile(starts.bends, (len(times), 1)), ends]), 0, ends))
+    row, column = np.nonzero(np.diff(edges) > 4e-16 * edges[:, 1:])
+    low, high = edges[row, column], edges[row, column + 1]
+    width, rest = high - low, times[row] - high
+    places = np.log((marks[row] - low[:, None]) / (high[:, None] - marks[row]))
+    grid = np.sort(np.hstack([np.where(np.abs(places) < 690, places, 690), np.tile(_LADDER, (len(row), 1))]))
+    grid = np.clip(grid, np.where(low > 0, -40, -690)[:, None], np.where(rest > 0, 40, 690)[:, None])
+    stretch, column = np.nonzero(np.diff(grid) > 0)
+
+    def integrand(points: Array, tags: Index) -> tuple[Array, Array]:
+        which, odds = stretch[tags, None], np.exp(points)
+        remaining = width[which] / (1 + odds)
+        share = odds / (1 + odds)
+        start, since = low[which] + width[which] * share, rest[which] + remaining
+        weight = starts.table.at(start.ravel())[0] * (remaining * share).ravel()
+        values, noise = (np.nan_to_num(a * weight, posinf=0.0) for a in kernel(start.ravel(), since.ravel()))
+        return values.reshape(1, *points.shape), noise.reshape(1, *points.shape)
+
+    found = integrate_rows(
+        integrand, grid[stretch, column], grid[stretch, column + 1], row[stretch], base[None] + 1e-200, _TOLERANCE
+    )
+    return found[0][0], found[1][0]
+
+
+def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners: Array | None = None) -> Flow:
+    """The failures after the starts, each weighted by `factor`, which has `corners` in the time of the start."""
+    ages, lag = runner.ages, 1 - runner.dormancy
+    fixed = np.empty(0) if corners is None else corners
+    lasts, chances = ages.jumps[ages.jumps > 0], ages.masses[ages.jumps > 0]
+
+    def weight(start: Array, since: Array) -> tuple[Array, Array]:
+        return factor(start, since) if factor else (np.ones(len(start)), np.zeros(len(start)))
+
+    def kernel(start: Array, since: Array) -> tuple[Array, Array]:
+        (values, noise), (scale, blur) = runner.kernel(start, since), weight(start, since)
+        return values * scale, noise * scale + values * blur
+
+    def starts_at(times: Array, reached: Array) -> Array:
+        return (times[:, None] - reached) / lag if lag else np.empty((len(times), 0))
+
+    def density(times: Array) -> tuple[Array, Array]:
+        cuts = np.hstack([starts_at(times, ages.corners), np.tile(fixed, (len(times), 1))])
+        value, error = integral(starts, kernel if factor else runner.kernel, times, cuts, starts_at(times, ages.probes))
+        for start, chance in zip(starts_at(times, lasts).T, chances, strict=False):
+            here = (start > 0) & (start < times * (1 + SAME * (lag == 1)))
+            rate = starts.table.at(start[here])[0] * chance / abs(lag)
+            scale, blur = weight(start[here], (times - start)[here])
+            value[here] += rate * scale
+            error[here] += rate * blur
+        return value, error
+
+    if lag:
+        since = lasts - runner.dormancy * starts.jumps[:, None]
+        which, age = np.nonzero(since > SAME * lasts)
+        jumps = starts.jumps[which] + since[which, age]
+        masses = starts.masses[which] * chances[age] * weight(starts.jumps[which], since[which, age])[0]
+    else:  # a hot spare's jump stays where it is, whenever it started
+        cuts = np.tile(fixed, (len(lasts), 1))
+        jumps, masses = lasts, chances * integral(starts, weight, lasts, cuts, cuts)[0]
+
+    def sums(begun: Array, reached: Array) -> Array:
+        waited = reached / runner.dormancy if runner.dormancy else np.empty(0)
+        return np.concatenate([(lag * np.append(0.0, begun)[:, None] + reached).ravel(), begun, waited])
+
+    bends = sums(np.concatenate([starts.corners(np.inf), fixed]), ages.corners)
+    probes = sums(np.concatenate([starts.peaks, starts.jumps]), np.concatenate([ages.probes, lasts]))
+    return Flow(density, jumps, masses, bends, np.append(probes, starts.landmarks()), starts.blur + ages.drift)
+
+
+def scaled(law: Law, factor: Callable[[Array], Array], shape: Flow | None = None) -> Flow:
+    """The law times a function of time, whose corners and peaks are those of `shape`."""
+
+    def density(times: Array) -> tuple[Array, Array]:
+        values, relative = law.table.at(times)
+        values = values * factor(times)
+        return values, values * np.minimum(relative, 1e-9)
+
+    corners, probes = law.bends, law.landmarks()
+    if shape:
+        corners, probes = np.append(corners, shape.corners), np.append(probes, shape.probes)
+    return Flow(density, law.jumps, law.masses * factor(law.jumps * (1 + SAME)), corners, probes, law.blur)
+
+
+def added(first: Curve, second: Curve) -> Law:
+    """The law of the sum of two independent times."""
+    with np.errstate(all="ignore"):
+        starts = law_of(first)
+        ends = second.at(np.array([0.0, np.inf]))
+        flows = [failures(starts, runner_of(second))]
+        if ends.down[0] > 0:
+            flows.append(scaled(starts, lambda times: np.full(len(times), ends.down[0])))
+        law = Law(flows, starts.never + starts.total * float(ends.up[1]))
+    law.check_total()
+    return law
+
+
+def repeated(life: Curve, count: int) -> Curve:
+    """The sum of so many independent copies of a time, by doubling."""
+    total = life
+    for bit in f"{count:b}"[1:]:
+        total = added(total, total)
+        if bit == "1":
+            total = added(total, life)
+    return total

@@ -1,0 +1,117 @@
+"""A standby or load-share container without repair, as independent units whose parts age by clocks.
+
+Numbers, equations and generated code all start from this record.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+from rblang.diagnostics import NotApplicable, not_applicable
+from rblang.ir.distributions import Distribution
+from rblang.ir.expressions import ONE, ZERO, Expr
+from rblang.ir.families import is_family
+from rblang.ir.items import (
+    Component,
+    Constant,
+    Holds,
+    Item,
+    LoadShare,
+    Not,
+    Priority,
+    Readiness,
+    Spare,
+    Standby,
+    Xor,
+    components_of,
+    walk,
+)
+from rblang.plan.plan import Coupled
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How something ages. Waiting, it does so at the speed `dormancy`, or by the life `dormant` if that is given.
+
+    Running, it does so at the speed `wear`, an expression in `LOAD`.
+    """
+
+    dormancy: Expr = ONE
+    dormant: Distribution | None = None
+    wear: Expr = ONE
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """With a `clock`, the item ages as a whole. Without one it is static logic over the components in `clocks`."""
+
+    item: Item
+    clock: Clock | None
+    clocks: dict[Component, Clock]
+
+
+@dataclass(frozen=True, eq=False)
+class Container:
+    """The units of `top`, in listed order. They and the switch share no component, and none comes back once failed."""
+
+    top: Standby | LoadShare
+    units: tuple[Unit, ...]
+
+
+def container_of(part: Item) -> Container | None:
+    """None if the part is no container. Raises `NotApplicable` for one that this record cannot describe."""
+    if not isinstance(part, Coupled) or not isinstance(top := part.top, Standby | LoadShare):
+        return None
+    inside, ties = list(walk(top)), part.dependencies
+    if ties.triggers or ties.restrictions or ties.common_causes or set(ties.claimants) - set(inside):
+        raise _refusal(top, "a trigger, a sequence, a common cause or another claimant acts on its units")
+    for item in inside:
+        if isinstance(item, Component) and item.repairable:
+            raise _refusal(top, f"`{item.title}` is repaired")
+        if isinstance(item, Not | Xor | Holds):
+            raise _refusal(top, f"`{item.title}` can work again after it has failed")
+    uses = Counter(item for child in top.children for item in walk(child) if not isinstance(item, Constant))
+    if shared := [item for item, count in uses.items() if count > 1 and isinstance(item, Component)]:
+        raise _refusal(top, f"`{shared[0].title}` is in more than one of its units, or in its switch too")
+    if isinstance(top, LoadShare):
+        return Container(top, tuple(_member(top, item) for item in top.inputs))
+    return Container(top, tuple(_waiting(top, *each) for each in zip(top.units, top.readiness, strict=True)))
+
+
+def _refusal(top: Item, reason: str) -> NotApplicable:
+    message = f"`{top.title}` cannot be solved by integration, because {reason}"
+    return not_applicable("unsupported", message, top.span, "use `--method simulation`")
+
+
+def _dynamic(item: Item) -> list[Item]:
+    return [each for each in walk(item) if isinstance(each, Standby | LoadShare | Spare | Priority)]
+
+
+def _waiting(top: Standby, item: Item, readiness: Readiness) -> Unit:
+    if readiness != "warm":
+        return Unit(item, Clock(ZERO if readiness == "cold" else ONE), {})
+    if nested := _dynamic(item):
+        raise _refusal(top, f"`{nested[0].title}` would change over while it waits as a warm spare")
+    clocks = {c: Clock(c.dormancy or ONE, c.dormant) for c in components_of(item)}
+    for component in clocks:
+        if component.dormant and (component.replace_at or component.initially_failed):
+            raise _refusal(top, f"`{component.title}` has `dormant` beside `replace_at` or `initially_failed`")
+    return _unit(item, clocks)
+
+
+def _member(top: LoadShare, item: Item) -> Unit:
+    unit = _unit(item, {c: Clock(wear=c.wear or ONE) for c in components_of(item)})
+    for nested in _dynamic(item):
+        only_cold = isinstance(nested, Standby) and set(nested.readiness) <= {"active", "cold"}
+        if not (only_cold and unit.clock):
+            raise _refusal(top, f"the parts of `{nested.title}` do not all follow the load at one speed")
+    return unit
+
+
+def _unit(item: Item, clocks: dict[Component, Clock]) -> Unit:
+    """A static component keeps time with any other. Equivalent age is each component's own, never a block's."""
+    distinct = {clock for c, clock in clocks.items() if clock.dormant or not is_family(c.life, "static")} or {Clock()}
+    if len(distinct) == 1 and (isinstance(item, Component) or not any(clock.dormant for clock in distinct)):
+        return Unit(item, distinct.pop(), {})
+    return Unit(item, None, clocks)
