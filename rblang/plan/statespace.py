@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ class StateSpace:
     source: NDArray[np.int32]
     target: NDArray[np.int32]
     rate_index: NDArray[np.int32]
-    rates: tuple[Expr, ...]
+    rates: Sequence[Expr]
     initial: tuple[tuple[int, Expr], ...]
     step: Expr | None = None
 
