@@ -14,11 +14,12 @@ from rblang.ir.arithmetic import COMPARISONS
 from rblang.ir.expressions import Expr, Op
 from rblang.ir.items import Item
 from rblang.ir.measures import Measure
-from rblang.loading import Reader, parse_source
+from rblang.loading import Reader, format_of, parse_source
 from rblang.overrides import expression, setting
 from rblang.results import Requirement, Result
-from rblang.semantics.elaborate import Elaboration, Formula, Setting
+from rblang.semantics.elaborate import Elaboration, Formula, Setting, in_source_order
 from rblang.semantics.program import Program, load_program
+from rblang.semantics.slips import Slips
 from rblang.semantics.values import Value
 from rblang.settings import Settings
 from rblang.syntax.mistakes import too_deep
@@ -75,7 +76,16 @@ class Compilation:
     @property
     def warnings(self) -> list[Diagnostic]:
         with self._lock:
-            return self.model.warnings
+            return in_source_order([*self.model.warnings, *self._slips_found])
+
+    @cached_property
+    def slips(self) -> Slips | None:
+        """None for a model in another format, which is often one part of a larger file."""
+        return Slips(self.model) if format_of(self.program.main.span.source) == "rbl" else None
+
+    @cached_property
+    def _slips_found(self) -> list[Diagnostic]:
+        return self.slips.found() if self.slips else []
 
     def _in_model(self, work: Callable[[Elaboration], T]) -> T:
         with self._lock:

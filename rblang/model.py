@@ -170,7 +170,9 @@ def check(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> list[Diagnostic]:
     """All errors and warnings, without computing any result."""
+    from rblang.lint import all_diagnostics
+
     try:
-        return list(loads(text, name=name, base=base, resolver=resolver, limits=limits).warnings)
+        return all_diagnostics(loads(text, name=name, base=base, resolver=resolver, limits=limits)._compilation)
     except ModelError as fault:
         return list(fault.diagnostics)

@@ -65,3 +65,6 @@ def check(output: Output, model: Compilation) -> None:
     Example:
       rbl check examples/airport.rbl
     """
+    from rblang.lint import all_diagnostics
+
+    output.diagnostics(all_diagnostics(model))

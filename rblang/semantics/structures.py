@@ -50,6 +50,8 @@ def build_structure(world: World, name: str, call: tree.Call, scope: Scope) -> V
         if scope.structure == "block":
             raise _reads_backwards(name, [argument.span for argument in written], span, scope)
     inputs = tuple(coerce.item(world, each) for each in found)
+    if len(set(inputs)) < len(inputs) and name not in ("any", "nor", "spare"):
+        _warn_of_repeats(world, name, inputs, found)
     if counted:
         return _counted(world, name, world.located(written[0], scope), inputs, span, scope)
     match name:
@@ -73,6 +75,17 @@ def build_structure(world: World, name: str, call: tree.Call, scope: Scope) -> V
     return Priority(inputs, "pand" if name == "pand" else "por", span=span)
 
 
+def _warn_of_repeats(world: World, name: str, inputs: Sequence[Item], found: Sequence[Located]) -> None:
+    """Paths that overlap are usual in a series, so there only the same word twice is a slip."""
+    first: dict[Item, Located] = {}
+    for item, each in zip(inputs, found, strict=True):
+        earlier = first.setdefault(item, each)
+        if earlier is not each and item.name and (name != "series" or earlier.span.text == each.span.text):
+            message = f"`{item.name}` stands twice in this `{name}`, and is the same unit both times"
+            world.warn(warning("repeated-unit", message, each.span, "for two units, declare two names or an array"))
+            return
+
+
 def _gate(needs_all: bool, inputs: tuple[Item, ...], span: Span) -> Vote:
     return Vote(inputs, 1 if needs_all else len(inputs), "gate", span=span)
 
@@ -93,7 +106,10 @@ def _counted(world: World, name: str, count: Located, inputs: tuple[Item, ...], 
 
 
 def gate_operator(world: World, word: str, operands: Sequence[Located], span: Span, scope: Scope) -> Item:
-    inputs = tuple(coerce.item(world, each) for operand in operands for each in coerce.flattened(world, operand))
+    found = [each for operand in operands for each in coerce.flattened(world, operand)]
+    inputs = tuple(coerce.item(world, each) for each in found)
+    if word != "or" and len(set(inputs)) < len(inputs):
+        _warn_of_repeats(world, word, inputs, found)
     if scope.structure != "gate":
         raise _reads_backwards(word, [operand.span for operand in operands], span, scope)
     if word == "not" and len(inputs) != 1:

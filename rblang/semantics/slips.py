@@ -1,0 +1,134 @@
+"""Slips that show without solving anything: a component that nothing names, and a state that nothing enters."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from rblang.diagnostics import Diagnostic, Span, warning
+from rblang.ir.chains import STATE, Chain
+from rblang.ir.expressions import ZERO, Const
+from rblang.ir.items import Component, Item
+from rblang.semantics.arguments import listing
+from rblang.semantics.chains import state_names
+from rblang.semantics.elaborate import Elaboration
+from rblang.syntax import tree
+
+if TYPE_CHECKING:
+    from rblang.semantics.symbols import Symbols, Use
+
+MOST_OF_A_KIND = 20
+
+
+class Slips:
+    """Looks only at the main file: what an imported file declares is on offer, and need not be taken."""
+
+    def __init__(self, model: Elaboration) -> None:
+        self.model, self.program = model, model.shared.program
+        self.source = self.program.main.span.source
+        self.items = [item for item in model.items() if item.span and item.span.source is self.source]
+        self.is_changed = bool(model.world.changes) or not model.world.repairs
+
+    @cached_property
+    def symbols(self) -> Symbols:
+        from rblang.semantics.resolve import resolve
+
+        return resolve([self.program.main], lambda line: self.program.imports.get(line.span))
+
+    def found(self) -> list[Diagnostic]:
+        hint = "add it to a block or gate, or remove it"
+        unused = [
+            warning("unused", f"{named(group)} {'are' if group[1:] else 'is'} never used", span, hint)
+            for span, group in by_declaration(self.unused)
+        ]
+        return [*unused, *self._unreachable_states()]
+
+    @cached_property
+    def _roots(self) -> list[Item]:
+        """The declared items that no other is made of."""
+        inputs: set[Item] = set()
+        pending = [item for item in self.items if not isinstance(item, Component)]
+        for item in pending:
+            inputs.update(item.children)
+            pending += [child for child in item.children if not child.name]
+        return [item for item in self.items if item not in inputs]
+
+    @cached_property
+    def unused(self) -> list[Item]:
+        # One that waits for a crew or a stock keeps others waiting, wherever it stands.
+        loose = [item for item in self._roots if isinstance(item, Component) and not (item.crew or item.stock)]
+        if not loose or not self._has_a_purpose():
+            return []
+        uses: dict[Span, list[Use]] = defaultdict(list)
+        untraced = set()
+        for use in self.symbols.uses.values():
+            for definition in use.meanings:
+                uses[definition.name.span].append(use)
+            if use.role == "member" and not use.meanings:
+                untraced.add(use.name.text)
+        picked = {span: _picked(found) for span, found in uses.items()}
+        origins = self.model.world.origins
+        return [
+            item
+            for item in loose
+            if (declared := origins[item]).span.text.strip("`") not in untraced
+            and (positions := picked.get(declared.span, ())) is not None
+            and (declared.position or 0) + 1 not in positions
+        ]
+
+    def _has_a_purpose(self) -> bool:
+        """A file of parts, with no system and no query, is there to be imported or asked from outside."""
+        if any(isinstance(line, tree.System | tree.Query | tree.Require) for line in self.program.main.body):
+            return True
+        return sum(not isinstance(item, Component) for item in self._roots) == 1
+
+    def _unreachable_states(self) -> Iterator[Diagnostic]:
+        if self.is_changed or "markov" not in self.program.features:
+            return
+        reached: dict[Span | None, set[int]] = defaultdict(set)  # by any instance of the declaration
+        for chain in self.model.chains():
+            if chain.state_names:
+                reached[chain.span] |= _reached(chain)
+        declared = [each for each, _ in self.model.survey.values if isinstance(each.statement, tree.Section)]
+        sections = {each.span: each.statement for each in declared if each.span in reached}
+        for span, section in sections.items():
+            names = enumerate(state_names(section), 1) if span.source is self.source else ()
+            for name in [name for state, name in names if state not in reached[span]][:MOST_OF_A_KIND]:
+                message = f"`{section.target.name.text}` can never reach the state `{name.text}`"
+                yield warning("unreachable-state", message, name.span, "add a move that leads to it, or remove it")
+
+
+def _picked(uses: list[Use]) -> set[object] | None:
+    """The elements named, if each use picks one by a plain number; None if the uses may reach any."""
+    numbers = [use.index.value for use in uses if isinstance(use.index, tree.Number) and not use.index.unit]
+    return set(numbers) if len(numbers) == len(uses) else None
+
+
+def _reached(chain: Chain) -> set[int]:
+    successors: dict[int, list[int]] = defaultdict(list)
+    for rule in chain.rules:
+        if rule.rate != ZERO:
+            source, target = next(side for side in rule.guard.args if side != STATE), rule.updates[0][1]
+            assert isinstance(source, Const) and isinstance(target, Const)
+            successors[int(source.value)].append(int(target.value))
+    pending = [values[0] for values, _ in chain.initial]
+    reached: set[int] = set()
+    while pending:
+        if (state := pending.pop()) not in reached:
+            reached.add(state)
+            pending += successors[state]
+    return reached
+
+
+def by_declaration(items: list[Item]) -> list[tuple[Span | None, list[Item]]]:
+    groups: dict[Span | None, list[Item]] = defaultdict(list)
+    for item in items:
+        groups[item.span].append(item)
+    return list(groups.items())[:MOST_OF_A_KIND]
+
+
+def named(items: list[Item]) -> str:
+    names = [item.name for item in items[:4]]
+    return f"`{names[0]}` and {len(items) - 1:,} more" if len(items) > len(names) else listing(names)

@@ -1,0 +1,62 @@
+"""Reports names that mean nothing, wherever they stand."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+from rblang.diagnostics import Diagnostic, Source, unknown
+from rblang.semantics.arguments import listing
+from rblang.semantics.dependencies import COMMON_CAUSE_MODELS
+from rblang.semantics.evaluate import BUILTIN_FUNCTIONS, BUILTIN_VALUES
+from rblang.semantics.symbols import Symbols, Use, namespaces
+from rblang.semantics.units import UNIT_WORDS
+from rblang.semantics.values import excerpt
+from rblang.syntax import tree
+
+_MOST = 20
+_IMPLIED = frozenset({*BUILTIN_VALUES, *UNIT_WORDS, "system", "repairs"})
+
+
+def unknown_names(symbols: Symbols, source: Source, excused: Collection[str] = ()) -> Iterator[Diagnostic]:
+    """`excused` are the names that text which did not parse may declare."""
+    left = _MOST
+    for use in symbols.uses.values():
+        name = use.name
+        if use.meanings or name.span.source is not source or name.text in excused or not left:
+            continue
+        if complaint := _complaint(symbols, use):
+            code, message, candidates, hint = complaint
+            left -= 1
+            yield from unknown(code, message, name.text, candidates, name.span, hint).diagnostics
+
+
+def _complaint(symbols: Symbols, use: Use) -> tuple[str, str, list[str], str] | None:
+    word = use.name.text
+    if use.role == "value" and word not in _IMPLIED:
+        return "unknown-name", f"there is no `{word}`", [*use.region.visible(), "perfect", "failed"], "declare it"
+    if use.role == "function" and word not in COMMON_CAUSE_MODELS:
+        routines = [name for name, each in use.region.visible().items() if each.is_routine]
+        return (
+            "unknown-name",
+            f"there is no function `{word}`",
+            [*routines, *BUILTIN_FUNCTIONS],
+            "declare it with `let`",
+        )
+    if use.role == "argument" and isinstance(use.node, tree.Call):
+        for routine in symbols.sources_of(use.node.function):
+            if routine.is_routine:
+                known = [each.name.text for each in routine.parameters]
+                return (
+                    "arguments",
+                    f"`{routine.name.text}` has no parameter `{word}`",
+                    known,
+                    f"it takes {listing(known)}",
+                )
+    if isinstance(use.node, tree.Member) and word != "system":
+        origins = symbols.origins(symbols.sources_of(use.node.owner))
+        # A parameter may yet be given something that has this member.
+        if (regions := namespaces(origins)) and not any(each.kind == "parameter" for each in origins):
+            members = [name for region in regions for name in region.names]
+            hint = f"it has {', '.join(members[:12]) or 'no members'}"
+            return "unknown-name", f"`{excerpt(use.node.owner.span)}` has no `{word}`", members, hint
+    return None
