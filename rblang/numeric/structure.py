@@ -101,7 +101,7 @@ class _Batch(NamedTuple):
         return threshold(self.step.need, up, down) if isinstance(self.step, Threshold) else (down[0], up[0])
 
     def slopes(self, up: Array, down: Array, conditionals: bool) -> tuple[Array, ...]:
-        """The slope in each input, then if asked the chances of up and of down given that it is up, and given that it is down."""
+        """The slope in each input; then if asked the chances of up and down given it up, and given it down."""
         if self.sweeper:
             return table_slopes(self.sweeper, up, down, conditionals)
         if not isinstance(self.step, Threshold):

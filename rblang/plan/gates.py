@@ -21,7 +21,7 @@ def gate_function(store: Functions, gate: Gate, inputs: list[Function], large: b
     if gate.wiring:
         return _network(store, gate.wiring, [store.true, store.true, *inputs])
     if gate.kind is Kind.VOTE:
-        return _at_least(store, gate.need, inputs)
+        return at_least(store, gate.need, inputs)
     if large and 2 < len(inputs) <= _FEW:
         return reduce(_JOINS[gate.kind], sorted(inputs, key=Function.node_count))
     return _joined(_JOINS[gate.kind], inputs)
@@ -45,7 +45,7 @@ def _deepest_first(functions: list[Function]) -> list[Function]:
     return sorted(functions, key=_depth, reverse=True) if len(functions) > 2 else functions
 
 
-def _at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
+def at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
     if need == 1:
         return _joined(Function.__or__, inputs) if inputs else store.false
     reached = [store.true] + [store.false] * need
@@ -67,7 +67,7 @@ def _network(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Fun
             changed = False
             for vertex in group:
                 sources = [fed[source] for source in wiring.feeders[vertex]]
-                function = works[vertex] & _at_least(store, wiring.needs[vertex], sources)
+                function = works[vertex] & at_least(store, wiring.needs[vertex], sources)
                 changed |= len(group) > 1 and function != fed[vertex]
                 fed[vertex] = function
             group.reverse()

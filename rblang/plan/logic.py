@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from rblang.ir.items import Item, Not, Xor, walk
+from rblang.ir.items import Item, Network, Not, Vote, Xor
 
 FAILED, WORKS = 0, 1
+StaticGate = Vote | Not | Xor | Network
 
 
 class Kind(Enum):
@@ -128,6 +129,17 @@ class Circuit(NamedTuple):
     gates: tuple[Gate, ...]
 
 
+def static_walk(item: Item) -> Iterator[Item]:
+    """The static gates under an item and their leaves, each once, from the top down."""
+    seen, queue = {item}, [item]
+    for each in queue:
+        yield each
+        if isinstance(each, StaticGate):
+            fresh = [child for child in dict.fromkeys(each.inputs) if child not in seen]
+            seen.update(fresh)
+            queue += fresh
+
+
 def is_coherent(item: Item) -> bool:
     """Whether no failure can ever help the item, as far as its static logic shows: it holds no negation."""
-    return not any(isinstance(inner, Not | Xor) for inner in walk(item))
+    return not any(isinstance(inner, Not | Xor) for inner in static_walk(item))

@@ -24,8 +24,7 @@ def plan_structure(item: Item, settings: Settings) -> Plan:
             "too-large",
             f"the decision diagram of `{item.title}` needs more than {settings.limits.diagram_nodes:,} nodes",
             item.span,
-            "ask for guaranteed bounds with `unavailability_lower` and `unavailability_upper`, "
-            "or raise the limit `diagram_nodes`",
+            "ask for guaranteed bounds with `unavailability_lower` and `unavailability_upper`, or raise --max-nodes",
         ) from None
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from itertools import cycle, islice
 
-from rblang.ir.items import Constant, Item, Network, Not, Vote, Xor
-from rblang.plan.logic import FAILED, WORKS, Logic
+from rblang.ir.items import Constant, Item, Network, Not, Vote
+from rblang.plan.logic import FAILED, WORKS, Logic, StaticGate
 from rblang.plan.networks import reduce_network
 from rblang.plan.rewrites import absorb, factor, group_twins, merge_like_gates, split_roots
 from rblang.plan.survey import Survey, survey
@@ -40,7 +40,7 @@ def _lowered(top: Item) -> tuple[Logic, int]:
         item, ready = stack.pop()
         if item in nodes:
             continue
-        if not isinstance(item, Vote | Not | Xor | Network):
+        if not isinstance(item, StaticGate):
             nodes[item] = int(item.works) if isinstance(item, Constant) else logic.leaf(item)
         elif ready:
             nodes[item] = _gate(logic, item, [nodes[child] for child in item.inputs])
@@ -51,7 +51,7 @@ def _lowered(top: Item) -> tuple[Logic, int]:
     return logic, nodes[top]
 
 
-def _gate(logic: Logic, item: Vote | Not | Xor | Network, inputs: list[int]) -> int:
+def _gate(logic: Logic, item: StaticGate, inputs: list[int]) -> int:
     if isinstance(item, Vote):
         return logic.vote(item.need, inputs)
     if isinstance(item, Network):

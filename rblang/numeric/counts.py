@@ -1,0 +1,80 @@
+"""The minimal cut sets and path sets of an item, and their number."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+from rblang.diagnostics import error
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.items import Item, rewritten, walk
+from rblang.ir.measures import Measure
+from rblang.numeric.curve import Estimate
+from rblang.plan.coupling import decouple
+from rblang.plan.kernel import TooLarge
+from rblang.plan.logic import StaticGate, is_coherent, static_walk
+from rblang.plan.modules import plan_structure
+from rblang.plan.plan import Coupled, Plan, Question
+from rblang.plan.sets import Sets, count_sets, minimal_sets
+
+if TYPE_CHECKING:
+    from rblang.numeric.evaluator import Evaluator
+
+
+class Events(NamedTuple):
+    """A plan whose parts are the events that sets are made of, and whether these fail independently."""
+
+    plan: Plan
+    coherent: bool
+    independent: bool
+
+
+def set_count(measure: Measure, scope: Evaluator) -> Estimate:
+    events = events_of(measure.item, measure.dependencies, scope)
+    return Estimate(Fraction(count_sets(sets_of(measure.item, events, measure.name == "path_set_count", scope))))
+
+
+def events_of(item: Item, dependencies: Dependencies, scope: Evaluator) -> Events:
+    """A container, a dynamic gate or a condition on chains is one event, and so is each common cause."""
+
+    def build() -> Events:
+        logic = decouple(item, dependencies, Question.AVAILABILITY)
+        opened = {part: _opened(part) for part in walk(logic) if is_tangle(part) and isinstance(part, Coupled)}
+        if not opened:
+            return Events(scope.plan(item, dependencies, Question.AVAILABILITY), is_coherent(logic), True)
+        logic = rewritten([logic], dict(opened.items()))[logic]
+        return Events(plan_structure(logic, scope.settings), is_coherent(logic), False)
+
+    return scope.planned(("events", item, dependencies), build)
+
+
+def is_tangle(part: Item) -> bool:
+    """Whether a part of a plan is static logic over units that depend on one another."""
+    return isinstance(part, Coupled) and isinstance(part.top, StaticGate)
+
+
+def _opened(part: Coupled) -> Item:
+    """Shared crews and spares change how likely a set is, and not what it does. Other ties would hide sets."""
+    ties = part.dependencies
+    if ties.triggers or ties.restrictions or ties.common_causes:
+        tie = (
+            ties.triggers[0] if ties.triggers else ties.restrictions[0] if ties.restrictions else ties.common_causes[0]
+        )
+        word = "trigger" if ties.triggers else ties.restrictions[0].kind if ties.restrictions else "common_cause"
+        names = ", ".join(f"`{each.title}`" for each in list(static_walk(part.top))[:3] if not each.children)
+        message = (
+            f"this `{word}` ties {names or 'its items'} together over time, so sets of events do not describe them"
+        )
+        raise error(
+            "unsupported", message, tie.span or part.span, "write what it does with gates, or ask of a part below"
+        )
+    return part.top
+
+
+def sets_of(item: Item, events: Events, paths: bool, scope: Evaluator) -> Sets:
+    limit = scope.settings.limits.diagram_nodes
+    try:
+        return scope.planned((events.plan, paths), lambda: minimal_sets(events.plan, paths, events.coherent, limit))
+    except TooLarge:
+        message = f"the minimal {'path' if paths else 'cut'} sets of `{item.title}` do not fit in {limit:,} nodes"
+        raise error("too-large", message, item.span, "ask for those of its parts, or raise --max-nodes") from None

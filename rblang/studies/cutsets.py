@@ -1,0 +1,137 @@
+"""Minimal cut sets and path sets as records, made only as they are asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from rblang.diagnostics import Unbound, error, warning
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.items import Component, Item
+from rblang.numeric.counts import Events, events_of, sets_of
+from rblang.numeric.curve import Method
+from rblang.numeric.evaluator import Evaluator
+from rblang.numeric.importance import Independent
+from rblang.plan.kernel import TooLarge
+from rblang.plan.listing import cheapest_sets
+from rblang.plan.plan import Coupled
+from rblang.plan.planner import changing_with_time, conditions_of
+from rblang.plan.sets import count_sets
+
+_UNITS = 1 << 44  # of cost for each factor of e, which keeps the order of chances that differ in 13 digits
+_IMPOSSIBLE = 1 << 96
+_SLACK = 1e-11
+
+
+@dataclass(frozen=True)
+class MinimalSet:
+    """`probability` is that all the events have failed, or for a path set that all work; None where it is not known.
+
+    `single_point` marks a cut set of one component or common cause.
+    """
+
+    events: tuple[str, ...]
+    probability: float | None
+    single_point: bool
+
+
+def has_long_run(item: Item, dependencies: Dependencies) -> bool:
+    """Whether its unavailability means something without a time: all in it is static, or is repaired."""
+    return not any(isinstance(e, Component) and not e.repairable for e in changing_with_time(item, dependencies))
+
+
+class MinimalSets:
+    """An item's minimal cut sets, or path sets. Their chances are at `time`, or without one in the long run."""
+
+    def __init__(
+        self, item: Item, dependencies: Dependencies, time: float | None, paths: bool, scope: Evaluator
+    ) -> None:
+        scope.check(conditions_of(item, dependencies))
+        events = events_of(item, dependencies, scope)
+        self._item, self._paths, self._parts = item, paths, events.plan.parts
+        self._sets = sets_of(item, events, paths, scope)
+        self.count = count_sets(self._sets)
+        self.method: Method = "exact"
+        self._chances: list[float] | None = None
+        self._why_not = ""
+        self._find_chances(events, dependencies, time, scope)
+        _warn(item, events, paths, scope)
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self._chances is not None
+
+    def _find_chances(self, events: Events, dependencies: Dependencies, time: float | None, scope: Evaluator) -> None:
+        if not events.independent:
+            self._why_not = "its events depend on one another, as through a crew or a shared spare"
+        elif time is None and not has_long_run(self._item, dependencies):
+            self._why_not = "they change with time, and --at gives none"
+        else:
+            times = np.array([math.inf if time is None else time])
+            try:
+                chances, self.method = Independent(self._item, dependencies, events.plan).chances(times, scope)
+                self._chances = (chances.up if self._paths else chances.down)[:, 0].tolist()
+            except Unbound as missing:
+                self._why_not = missing.diagnostics[0].message
+
+    def listed(
+        self, by_order: bool = False, max_order: int | None = None, cutoff: float = 0.0, limit: int | None = None
+    ) -> Iterator[MinimalSet]:
+        """The likeliest first, or `by_order` the smallest first. Sets beyond a cut-off are never made."""
+        chances = self._chances
+        if chances is None and (cutoff or not by_order):
+            message = f"the sets of `{self._item.title}` have no probabilities: {self._why_not}"
+            raise error("no-value", message, self._item.span, "list them with `--sort order` and no --cutoff")
+        rarity = [_rarity(chance) for chance in chances or [1.0] * len(self._parts)]
+        rarest = _rarity(cutoff) + round(_SLACK * _UNITS) if cutoff else math.inf
+        longest = math.inf if max_order is None else max_order
+        # The other key breaks ties, in the lower digits of the cost.
+        if by_order:
+            unit = sum(rarity) + 1
+            costs, most, tolls, most_toll = [unit + each for each in rarity], longest, rarity, rarest
+        else:
+            unit = len(rarity) + 1
+            costs, most, tolls, most_toll = [unit * each + 1 for each in rarity], rarest, [1] * len(rarity), longest
+        most = most if most == math.inf else (most + 1) * unit - 1
+        return islice(self._records(cheapest_sets(self._sets, costs, most, tolls, most_toll, limit)), limit)
+
+    def _records(self, found: Iterator[list[int]]) -> Iterator[MinimalSet]:
+        names = [event_name(part) for part in self._parts]
+        try:
+            for rows in found:
+                rows.sort()
+                chance = (
+                    math.prod((self._chances[row] for row in rows), start=1.0) if self._chances is not None else None
+                )
+                alone = not self._paths and len(rows) == 1 and _is_unit(self._parts[rows[0]])
+                yield MinimalSet(tuple(names[row] for row in rows), chance, alone)
+        except TooLarge:
+            message = f"there are too many sets of `{self._item.title}` to go on listing them in order"
+            raise error("too-large", message, self._item.span, "narrow them with --max-order or --cutoff") from None
+
+
+def event_name(part: Item) -> str:
+    return part.name or (part.top if isinstance(part, Coupled) else part).title
+
+
+def _is_unit(part: Item) -> bool:
+    return isinstance(part.top if isinstance(part, Coupled) else part, Component)
+
+
+def _rarity(chance: float) -> int:
+    return max(0, round(-math.log(chance) * _UNITS)) if chance > 0 else _IMPOSSIBLE
+
+
+def _warn(item: Item, events: Events, paths: bool, scope: Evaluator) -> None:
+    if wholes := [part for part in events.plan.parts if not _is_unit(part)]:
+        more = f", as do {len(wholes) - 1} more" if len(wholes) > 1 else ""
+        message = f"`{event_name(wholes[0])}` counts as one event{more}: the sets do not look inside containers, dynamic gates or chains"
+        scope.warn(warning("one-event", message, wholes[0].span))
+    if not events.coherent:
+        state = "have failed" if paths else "work"
+        message = f"`{item.title}` holds negation, so each set stands for a state in which all other events {state}"
+        scope.warn(warning("negation", message, item.span))

@@ -1,0 +1,119 @@
+"""Every importance measure of every part of an item, as records."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rblang.diagnostics import ModelError, error, warning
+from rblang.ir.dependencies import Dependencies
+from rblang.ir.items import Constant, Item
+from rblang.numeric.counts import is_tangle
+from rblang.numeric.curve import Array, Estimate, Method, weakest
+from rblang.numeric.evaluator import Evaluator
+from rblang.numeric.importance import ONE_PASS, Independent, importance_of, structural_shares, with_idle_parts
+from rblang.plan.coupling import decouple
+from rblang.plan.logic import StaticGate, static_walk
+from rblang.plan.plan import Coupled, Question
+from rblang.plan.planner import conditions_of
+from rblang.studies.cutsets import event_name, has_long_run
+
+_VESELY_SHARE = 10  # of the node budget, unless Fussell-Vesely is asked for by name
+
+
+@dataclass(frozen=True)
+class Importance:
+    """`probability` is the chance that the part is down. A measure is None where it is undefined or out of reach."""
+
+    part: str
+    probability: float
+    birnbaum: float | None
+    criticality: float | None
+    fussell_vesely: float | None
+    diagnostic: float | None
+    raw: float | None
+    rrw: float | None
+    structural: float | None
+    method: Method
+
+
+def importances(
+    item: Item, dependencies: Dependencies, time: float | None, scope: Evaluator, by: str = "birnbaum"
+) -> list[Importance]:
+    """A record for each component, common cause and container, at `time` or in the long run; the largest `by` first."""
+    scope.check(conditions_of(item, dependencies))
+    if time is None and not has_long_run(item, dependencies):
+        message = f"importance needs a time, because `{item.title}` has parts that fail and are not repaired"
+        raise error("needs-time", message, item.span, 'give one, as `--at "1 year"`')
+    times = np.array([math.inf if time is None else time])
+    whole = _with_all_parts(item, dependencies, scope)
+    parts = whole.plan.parts
+    found, down = whole.one_pass(times, scope), whole.chances(times, scope)[0].down[:, 0]
+    birnbaum, criticality, diagnostic, raw, rrw = found.value[:, :, 0]
+    vesely = _vesely(whole, times, scope, by == "fussell_vesely")
+    table = np.stack([birnbaum, criticality, vesely, diagnostic, raw, rrw, _structural(whole, scope)], axis=1)
+    records = []
+    for part, chance, values in zip(parts, down.tolist(), table.tolist(), strict=True):
+        if is_tangle(part) and isinstance(part, Coupled):
+            records += [_dependent(item, dependencies, leaf, times, scope) for leaf in _leaves(part.top)]
+        else:
+            records.append(Importance(event_name(part), chance, *map(_cell, values), method=found.method))  # type: ignore[misc]
+    return sorted(records, key=lambda record: _rank(getattr(record, by)))
+
+
+def _rank(value: float | None) -> float:
+    """Rounded, so that alike parts stay in the model's order."""
+    return math.inf if value is None else -float(f"{value:.11g}")
+
+
+def _cell(value: float) -> float | None:
+    return None if math.isnan(value) else value + 0.0
+
+
+def _leaves(item: Item) -> list[Item]:
+    return [each for each in static_walk(item) if not isinstance(each, StaticGate | Constant)]
+
+
+def _with_all_parts(item: Item, dependencies: Dependencies, scope: Evaluator) -> Independent:
+    """A plan leaves out the parts that make no difference, but the table shows them."""
+    plan = scope.plan(item, dependencies, Question.AVAILABILITY)
+    planned = set(map(event_name, plan.parts))
+    leaves = _leaves(decouple(item, dependencies, Question.AVAILABILITY))
+    return Independent(item, dependencies, with_idle_parts(plan, [p for p in leaves if event_name(p) not in planned]))
+
+
+def _vesely(whole: Independent, times: Array, scope: Evaluator, insist: bool) -> Array:
+    rows, limit = range(len(whole.plan.parts)), scope.settings.limits.diagram_nodes
+    try:
+        return np.asarray(
+            whole.fussell_vesely(rows, times, scope, limit if insist else limit // _VESELY_SHARE).value[:, 0]
+        )
+    except ModelError as refusal:
+        if insist or refusal.diagnostics[0].code != "too-large":
+            raise
+        hint = "`--sort fussell_vesely` gives it the whole node budget; `criticality` is close where failures are rare"
+        scope.warn(warning("too-large", "Fussell-Vesely is left out, since it would take long", whole.item.span, hint))
+        return np.full(len(rows), np.nan)
+
+
+def _structural(whole: Independent, scope: Evaluator) -> Array:
+    """It is that of the logic as written, so an event that is not in that logic has none."""
+    leaves = _leaves(whole.item)
+    tops = [part.top if isinstance(part, Coupled) else part for part in whole.plan.parts]
+    if set(tops) == set(leaves) and not whole.dependencies.triggers:
+        return whole.structural()
+    shares = structural_shares(whole.item, scope)
+    written = {leaf.title: shares.get(leaf, 0.0) for leaf in leaves}
+    return np.array([written.get(top.title, np.nan) for top in tops])
+
+
+def _dependent(item: Item, dependencies: Dependencies, part: Item, times: Array, scope: Evaluator) -> Importance:
+    found: dict[str, Estimate] = {
+        name: importance_of(name, item, dependencies, part, times, scope) for name in (*ONE_PASS, "structural")
+    }
+    curve = scope.curve(part, dependencies, Question.AVAILABILITY)
+    method = weakest(curve.method, *(each.method for each in found.values()))
+    cells = {name: _cell(float(each.value[0])) for name, each in found.items()}
+    return Importance(event_name(part), float(curve.at(times).down[0]), fussell_vesely=None, method=method, **cells)
