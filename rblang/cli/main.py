@@ -19,12 +19,17 @@ COMMANDS = {
     "run": "evaluate",
     "eval": "evaluate",
     "check": "evaluate",
+    "cutsets": "cutsets",
+    "importance": "cutsets",
+    "convert": "convert",
     "sweep": "sweep",
     "uncertainty": "sweep",
     "fmt": "fmt",
+    "lsp": "lsp",
     "effects": "effects",
     "allocate": "allocate",
     "policy": "policy",
+    "draw": "pictures",
 }
 """Each command's module in this package, which is imported only when the command is used."""
 
