@@ -31,6 +31,7 @@ _OPERANDS = {
     "pi": (0, 0),
 }
 _CONDITIONS = ("and", "or", "not", *RELATIONS)
+_COMPOUND = (*BUILT_INS, *_OPERANDS, *_CONDITIONS, *_RANDOM, "ite", "switch")
 _CONVERTED_UNITS = {"years": ("*", "year"), "years-1": ("/", "year"), "fit": ("*", "FIT")}
 _UNITS = ("hours", "hours-1", *_CONVERTED_UNITS, "bool", "int", "float", "demands")
 _CONVERSION_FACTORS = (8760, 8766, 365, 10**9, Fraction(1, 10**9))
@@ -132,6 +133,8 @@ class Expressions:
             if element.attributes.get("unit", "hours") != "hours":
                 raise element.fault("the mission time is in hours", "remove `unit`, and give each rate its own", "unit")
             return tree.Name(span, "t")
+        if tag not in _COMPOUND:
+            raise unread(element, "an expression", ["float", "parameter", MISSION_TIME, *_COMPOUND])
         element.allow()
         if tag in _OPERANDS:
             operands = [self.number(child, owner) for child in element.operands(*_OPERANDS[tag])]
@@ -143,12 +146,9 @@ class Expressions:
             return self._choice(element, owner)
         if tag in BUILT_INS:
             return probability_formula(element, [self._named(child, owner) for child in arguments_of(element)])
-        if tag in _RANDOM:
-            name = tree.Name(span, self.translation.fresh(f"{owner.name}_deviate"))
-            self.translation.statements.append(tree.Param(span, name, None, self._distribution(element, owner)))
-            return name
-        known = ["float", "parameter", MISSION_TIME, *BUILT_INS, *_OPERANDS, *_CONDITIONS, *_RANDOM, "ite", "switch"]
-        raise unread(element, "an expression", known)
+        name = tree.Name(span, self.translation.fresh(f"{owner.name}_deviate"))
+        self.translation.statements.append(tree.Param(span, name, None, self._distribution(element, owner)))
+        return name
 
     def _named(self, element: Element, owner: Definition) -> tree.Expression:
         """The expression in a form that may be used twice: nested copies would multiply."""

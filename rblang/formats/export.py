@@ -1,0 +1,177 @@
+"""What the writers share: the part of a model to write, its names in another format, and refusals."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from rblang.diagnostics import Diagnostic, ModelError, Span, error, printable, warning
+from rblang.ir.approximate import approximate
+from rblang.ir.dependencies import CommonCause, Dependencies, Restriction, Trigger
+from rblang.ir.distributions import Distribution, Lifetime, Mixture, Parametric
+from rblang.ir.expressions import Expr, Param, at_defaults, postorder
+from rblang.ir.items import Component, Item, LoadShare, Network, Not, Priority, Spare, Standby, Xor, walk
+from rblang.ir.measures import Binder, Measure
+from rblang.syntax.unparse import number_text
+
+LONGEST_EXPRESSION = 2_000_000  # characters; shared parts are written out each time
+_KINDS: dict[type, str] = {
+    Not: "a negation",
+    Xor: "an `xor` gate",
+    Network: "a network",
+    Spare: "a spare gate",
+    Standby: "a standby container",
+    LoadShare: "a load-sharing container",
+}
+
+
+@dataclass
+class Target:
+    """A format that is being written. `hours` is the length of the model's unit of time."""
+
+    title: str
+    hours: Fraction
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    def refusal(self, what: str, span: Span | None, hint: str | None = None) -> ModelError:
+        hint = hint or "change it with --set, or choose another part with --item"
+        return error("cannot-convert", f"{self.title} cannot hold {what}", span, hint)
+
+    def refuse_item(self, item: Item) -> ModelError:
+        kind = f"a `{item.kind}` gate" if isinstance(item, Priority) else _KINDS.get(type(item), "a Markov chain")
+        return self.refusal(f"`{item.title}`, {kind}", item.span)
+
+    def refuse_properties(self, unit: Component, *properties: str) -> None:
+        for name in properties:
+            if getattr(unit, name) is not None:
+                raise self.refusal(f"the `{name}` of `{unit.name}`", unit.span)
+
+    def refuse_dependencies(self, dependencies: Iterable[Trigger | Restriction | CommonCause]) -> None:
+        for each in dependencies:
+            word = each.kind if isinstance(each, Restriction) else "trigger" if isinstance(each, Trigger) else ""
+            raise self.refusal(f"this `{word or 'common_cause'}`", each.span, "remove it, or choose another format")
+
+    def warn(self, message: str, span: Span | None = None, hint: str | None = None) -> None:
+        self.warnings.append(warning("convert", message, span, hint))
+
+    def number(self, expr: Expr, span: Span | None) -> str:
+        """The value of an expression at its params' values."""
+        expr = at_defaults(expr)
+        value = approximate(expr)
+        if isinstance(value, Fraction) and (not value or 1e-300 < abs(value) < 1e300):
+            return number_text(value)
+        for node in postorder(expr):
+            if isinstance(node, Param):
+                raise self.refusal(f"`{node.name}` here without a value", span, "give it one with --set")
+            if isinstance(node, Measure | Binder):
+                raise self.refusal("a value that comes from a measure", span, "work it out, and write the number")
+        raise self.refusal("a number that is not finite in floating point", span)
+
+
+@dataclass
+class Selection:
+    """Items, with the dependencies and the rival spare gates that act on them."""
+
+    tops: list[Item]
+    others: list[Item] = field(default_factory=list)
+    triggers: list[Trigger] = field(default_factory=list)
+    restrictions: list[Restriction] = field(default_factory=list)
+    common_causes: list[CommonCause] = field(default_factory=list)
+
+    def items(self) -> list[Item]:
+        """Children first."""
+        return list(walk(*self.tops, *self.others))
+
+
+def select(tops: Sequence[Item], dependencies: Dependencies) -> Selection:
+    found, count = Selection(list(tops)), -1
+    while len(inside := set(items := found.items())) > count:
+        count = len(inside)
+        units = {item for item in inside if isinstance(item, Component)}
+        found.triggers = [each for each in dependencies.triggers if units.intersection(each.dependents)]
+        found.restrictions = [each for each in dependencies.restrictions if units.intersection(walk(*each.items))]
+        found.common_causes = [each for each in dependencies.common_causes if units.intersection(each.members)]
+        found.others += [
+            *(item for each in found.triggers for item in (each.cause, *each.dependents)),
+            *(item for each in found.restrictions for item in each.items),
+            *(item for each in found.common_causes for item in each.members),
+            *_rivals([item for item in items if isinstance(item, Spare | Standby)], dependencies),
+        ]
+    return found
+
+
+def roles(claimant: Spare | Standby) -> tuple[Sequence[Item], Sequence[Item]]:
+    """Its primaries, and the spares that it competes for."""
+    if isinstance(claimant, Spare):
+        return claimant.inputs[:1], claimant.inputs[1:]
+    pairs = zip(claimant.units, claimant.readiness, strict=True)
+    return claimant.units[: claimant.need], [unit for unit, state in pairs if state in ("warm", "cold")]
+
+
+def _rivals(inside: list[Spare | Standby], dependencies: Dependencies) -> list[Item]:
+    """One that shares a primary with the selection is an alternative to it, and no rival."""
+    primaries, spares = ({unit for each in inside for unit in roles(each)[side]} for side in (0, 1))
+    claims = ((each, *roles(each)) for each in dependencies.claimants)
+    return [each for each, own, wanted in claims if spares.intersection(wanted) and primaries.isdisjoint(own)]
+
+
+class Names:
+    """Names that fit a pattern and never collide. One that fits already is kept."""
+
+    def __init__(self, pattern: str, wanted: Iterable[tuple[Hashable, str]] = (), reserved: Iterable[str] = ()) -> None:
+        self._pattern, self._taken = re.compile(pattern), set(reserved)
+        self._names: dict[Hashable, str] = {}
+        self._counts: dict[str, int] = {}
+        for key, name in sorted(wanted, key=lambda pair: not self._is_free(pair[1])):
+            self.give(key, name)
+
+    def _is_free(self, name: str) -> bool:
+        return name not in self._taken and self._pattern.fullmatch(name) is not None
+
+    def __getitem__(self, key: Hashable) -> str:
+        return self._names[key]
+
+    def give(self, key: Hashable, wanted: str) -> str:
+        """The key's name, which it gets now if it has none."""
+        if key not in self._names:
+            name = stem = wanted if self._pattern.fullmatch(wanted) else _plain(wanted)
+            while name in self._taken:
+                self._counts[stem] = self._counts.get(stem, 1) + 1
+                name = f"{stem}_{self._counts[stem]}"
+            self._taken.add(name)
+            self._names[key] = name
+        return self._names[key]
+
+
+def _plain(name: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFKD", name.replace("λ", "lambda")) if not unicodedata.combining(c))
+    spelt = "".join(
+        unicodedata.name(c, "").rpartition(" ")[2].lower() if c > "~" and c.isalpha() else c for c in letters
+    )
+    plain = re.sub("[^A-Za-z0-9]+", "_", spelt).strip("_")
+    return plain if plain[:1].isalpha() else f"x{plain}"
+
+
+def item_names(items: Sequence[Item], pattern: str, reserved: Iterable[str] = ()) -> Names:
+    """An item without a name is called after the nearest one above it. `items` has children first."""
+    names = Names(pattern, ((item, item.name) for item in items if item.name), reserved)
+    stems: dict[Item, str] = {}
+    for item in reversed(items):
+        stem = item.name or stems.get(item, "top")
+        names.give(item, stem)
+        for child in item.children:
+            stems.setdefault(child, stem)
+    return names
+
+
+def one_line(text: str) -> str:
+    """A label or a name, safe in a comment."""
+    return re.sub("[\ufffe\uffff]", "\ufffd", printable(" ".join(text.split())))
+
+
+def law_name(life: Distribution) -> str:
+    kinds: dict[type, str] = {Lifetime: "lifetime", Mixture: "mixture"}
+    return f"`{life.family.name if isinstance(life, Parametric) else kinds.get(type(life), 'custom')}`"

@@ -1,0 +1,119 @@
+"""Rewrites what a fault-tree format lacks as plain gates that mean the same."""
+
+from __future__ import annotations
+
+import graphlib
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rblang.formats.export import Selection, Target
+from rblang.ir.dependencies import CommonCause
+from rblang.ir.expressions import ONE, ZERO
+from rblang.ir.families import constant_rate, exponential
+from rblang.ir.items import FAILED, PERFECT, Component, Constant, Item, Network, Standby, Vote, Xor
+
+_MOST_ADDED = 200_000
+
+
+def failures_needed(vote: Vote) -> int:
+    return len(vote.inputs) - vote.need + 1
+
+
+def splits_rate(group: CommonCause) -> bool:
+    rates = {constant_rate(member.life) for member in group.components}
+    return len(rates) == 1 and None not in rates
+
+
+def in_plain_gates(selection: Selection, target: Target, expanded: Sequence[CommonCause]) -> Selection:
+    """Without networks, hot standby or the `expanded` groups. A gate has distinct inputs, and an `xor` two."""
+    new: dict[Item, Item] = {}
+    for group in expanded:
+        new.update(_with_explicit_causes(group, target))
+    for item in selection.items():
+        if item not in new:
+            children = tuple(new[child] for child in item.children)
+            new[item] = _plain(item if children == item.children else item.with_children(children), target)
+    return Selection(
+        [new[item] for item in selection.tops],
+        [new[item] for item in selection.others],
+        [replace(t, cause=new[t.cause], dependents=tuple(new[d] for d in t.dependents)) for t in selection.triggers],
+        [replace(each, items=tuple(new[item] for item in each.items)) for each in selection.restrictions],
+        [group for group in selection.common_causes if group not in expanded],
+    )
+
+
+def _vote(inputs: Sequence[Item], need: int, like: Item = PERFECT) -> Item:
+    """Takes its name from `like`."""
+    if not 0 < need <= len(inputs):
+        return Constant(need <= 0, name=like.name, span=like.span, label=like.label)
+    if len(inputs) == 1 and isinstance(inputs[0], Constant):
+        return Constant(inputs[0].works, name=like.name, span=like.span, label=like.label)
+    return Vote(_distinct(inputs), need, "gate", name=like.name, span=like.span, label=like.label)
+
+
+def _distinct(inputs: Sequence[Item]) -> tuple[Item, ...]:
+    first = {item: position for position, item in reversed(list(enumerate(inputs)))}
+    return tuple(item if first[item] == position else Vote((item,), 1) for position, item in enumerate(inputs))
+
+
+def _plain(item: Item, target: Target) -> Item:
+    match item:
+        case Vote(inputs, need):
+            return _vote(inputs, need, item)
+        case Standby() if item.switch is PERFECT and item.handover == ONE and set(item.readiness) <= {"active", "hot"}:
+            return _vote(item.units, item.need, item)
+        case Network():
+            return _vote([_fed_end(item, target)], 1, item)
+        case Xor(inputs) if len(inputs) < 2:
+            return _vote(inputs, len(inputs), item)
+        case Xor(inputs):
+            rest, *middle, last = _distinct(inputs)
+            for each in middle:
+                rest = Xor((rest, each))
+            return item.with_children((rest, last))
+    return item
+
+
+def _fed_end(network: Network, target: Target) -> Item:
+    """With cycles, one round for each vertex reaches the least fixed point."""
+    before: dict[int, list[int]] = {vertex: [] for vertex in range(len(network.inputs))}
+    for source, vertex in network.edges:
+        before[vertex] += [source] * (vertex != 0)
+    try:
+        order, rounds = list(graphlib.TopologicalSorter(before).static_order()), 1
+    except graphlib.CycleError:
+        order, rounds = [*range(2, len(before)), 1], len(before) - 1
+    if rounds > 1 and rounds * len(network.edges) > _MOST_ADDED:
+        raise target.refusal(f"`{network.title}`, a network with cycles of this size", network.span)
+    fed: dict[int, Item] = {0: PERFECT}
+    for vertex in filter(None, order * rounds):
+        feeds = [fed[source] for source in before[vertex] if source in fed]
+        uncertain = [feed for feed in feeds if feed is not PERFECT]
+        need = network.needs[vertex] - (len(feeds) - len(uncertain))
+        if need <= len(uncertain):
+            parts = [] if need <= 0 else uncertain if need == len(uncertain) else [_vote(uncertain, need)]
+            parts = [part for part in (network.inputs[vertex], *parts) if part is not PERFECT]
+            fed[vertex] = _vote(parts, len(parts)) if len(parts) > 1 else parts[0] if parts else PERFECT
+    return fed.get(1, FAILED)
+
+
+def _with_explicit_causes(group: CommonCause, target: Target) -> dict[Item, Item]:
+    """Each member as an `or` of events, one for each set that can fail together, at its share of the rate."""
+    members, sizes = group.members, [k for k, share in enumerate(group.shares, 1) if share != ZERO]
+    if sum(k * math.comb(len(members), k) for k in sizes) > _MOST_ADDED:
+        raise target.refusal(f"`{group.name}`, a common-cause group of this size", group.span)
+    for member in group.components:
+        target.refuse_properties(member, "repair", "inspection", "replace_at", "initially_failed")
+    rate = constant_rate(group.components[0].life)
+    assert rate
+    causes: dict[Item, list[Item]] = {member: [] for member in group.components}
+    for size in sizes:
+        for together in itertools.combinations(members, size):
+            names = "_".join(member.name for member in together) if size < len(members) else "all"
+            name = f"{names}_alone" if size == 1 else f"{group.name}_{names}"
+            cause = Component(exponential(group.shares[size - 1] * rate), name=name, span=group.span)
+            for member in causes.keys() & set(together):
+                causes[member].append(cause)
+    return {member: _vote(own, len(own), member) for member, own in causes.items()}

@@ -1,0 +1,151 @@
+"""Items to an Open-PSA fault tree. Gates are flat, since not every tool reads nested formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from xml.sax.saxutils import escape
+
+from rblang.diagnostics import Span
+from rblang.formats.export import Names, Selection, Target, item_names, law_name, one_line
+from rblang.formats.gates import failures_needed, in_plain_gates, splits_rate
+from rblang.formats.openpsa.read import GROUP_MODELS
+from rblang.formats.openpsa.values import IDENTIFIER, MISSION_TIME, Values, element
+from rblang.ir.dependencies import CommonCause
+from rblang.ir.distributions import (
+    CustomReliability,
+    CustomUnavailability,
+    Distribution,
+    Mixture,
+    Parametric,
+)
+from rblang.ir.expressions import TIME, ZERO, Expr, op, substitute
+from rblang.ir.families import constant_rate, is_family
+from rblang.ir.items import Component, Composite, Constant, Item, Not, Vote, Xor
+
+_MODELS = {ours: theirs for theirs, ours in GROUP_MODELS.items()}
+
+
+def write_openpsa(selection: Selection, title: str, target: Target) -> str:
+    target.refuse_dependencies([*selection.triggers, *selection.restrictions])
+    # The format splits a member's probability. Where the model splits its rate, the causes become events.
+    selection = in_plain_gates(selection, target, [group for group in selection.common_causes if splits_rate(group)])
+    selection.tops = [top if isinstance(top, Composite) else Vote((top,), 1) for top in selection.tops]
+    items = selection.items()
+    writer = _Writer(item_names(items, IDENTIFIER), target)
+    members = {member for group in selection.common_causes for member in group.members}
+    gates = [writer.gate(item) for item in reversed(items) if not isinstance(item, Component | Constant)]
+    groups = [writer.group(group) for group in selection.common_causes]
+    events = [writer.event(item) for item in items if isinstance(item, Component | Constant) and item not in members]
+    tree = element("define-fault-tree", *gates, *groups, name=Names(IDENTIFIER).give(title, title))
+    data = element("model-data", *events, *writer.values.parameters())
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + element("opsa-mef", tree, data) + "\n"
+
+
+class _Writer:
+    def __init__(self, names: Names, target: Target) -> None:
+        self.names, self.target, self.values = names, target, Values(names, target)
+
+    def _definition(self, kind: str, item: Item, content: Sequence[str]) -> str:
+        label = one_line(item.label or (item.name if item.name != self.names[item] else ""))
+        return element(
+            f"define-{kind}", *[f"<label>{escape(label)}</label>"] * bool(label), *content, name=self.names[item]
+        )
+
+    def _reference(self, item: Item) -> str:
+        tag = "basic-event" if isinstance(item, Component) else "house-event" if isinstance(item, Constant) else "gate"
+        return element(tag, name=self.names[item])
+
+    def gate(self, item: Item) -> str:
+        if not isinstance(item, Vote | Not | Xor):
+            raise self.target.refuse_item(item)
+        inputs = [self._reference(each) for each in item.inputs]
+        if not isinstance(item, Vote):
+            formula = element("not" if isinstance(item, Not) else "xor", *inputs)
+        elif len(inputs) == 1:
+            formula = inputs[0]
+        elif item.need in (1, len(inputs)):
+            formula = element("and" if item.need == 1 else "or", *inputs)
+        else:
+            formula = element("atleast", *inputs, min=str(failures_needed(item)))
+        return self._definition("gate", item, [formula])
+
+    def event(self, item: Component | Constant) -> str:
+        if isinstance(item, Constant):
+            return self._definition("house-event", item, [element("constant", value="false" if item.works else "true")])
+        return self._definition("basic-event", item, [self._unavailability(item, item.life)] if item.life else [])
+
+    def _unavailability(self, unit: Component, life: Distribution) -> str:
+        self.target.refuse_properties(unit, "replace_at", "crew", "stock")
+        if rate := constant_rate(life):
+            return self._at_constant_rate(unit, rate)
+        for name in ("repair", "inspection", "initially_failed"):
+            if getattr(unit, name):
+                raise self.target.refusal(f"the `{name}` of `{unit.name}`, whose life is not exponential", unit.span)
+        if isinstance(life, Parametric) and life.family.name in ("weibull", "rayleigh"):
+            weibull = life.family.name == "weibull"
+            shape, scale, location = life.arguments if weibull else (ZERO + 2, life["sigma"] * op("sqrt", 2), ZERO)
+            hours = self.target.hours
+            return self._built_in("Weibull", unit, scale * hours, shape, location * hours)
+        if not (is_family(life, "static") or isinstance(life, CustomUnavailability)):
+            message = f"`{unit.name}` is written as a probability in time, which when read back has no MTTF"
+            self.target.warn(message, unit.span)
+        return self._in_mission_time(self._chance(life, unit), unit.span, f"the life of `{unit.name}`")
+
+    def _at_constant_rate(self, unit: Component, rate: Expr) -> str:
+        hours, repair = self.target.hours, constant_rate(unit.repair)
+        if unit.repair and not repair:
+            raise self.target.refusal(f"the `repair` of `{unit.name}`, which is not exponential", unit.span)
+        if unit.inspection:
+            self.target.refuse_properties(unit, "initially_failed")
+            rates = [each / hours for each in (rate, repair) if each]
+            first = unit.first_inspection or unit.inspection
+            return self._built_in("periodic-test", unit, *rates, unit.inspection * hours, first * hours)
+        if repair or unit.initially_failed:
+            return self._built_in("GLM", unit, unit.initially_failed or ZERO, rate / hours, (repair or ZERO) / hours)
+        return self._built_in("exponential", unit, rate / hours)
+
+    def _built_in(self, tag: str, unit: Component, *arguments: Expr) -> str:
+        written = [self.values.expression(each, unit.span, f"the data of `{unit.name}`") for each in arguments]
+        return element(tag, *written, MISSION_TIME)
+
+    def _in_mission_time(self, formula: Expr, span: Span | None, what: str) -> str:
+        return self.values.expression(substitute(formula, {TIME: TIME / self.target.hours}), span, what)
+
+    def _chance(self, life: Distribution, unit: Component) -> Expr:
+        match life:
+            case Parametric() if life.family.name not in ("normal", "lognormal", "gamma", "generalized_gamma", "beta"):
+                return life.formula(life.family.unreliability)
+            case Mixture(weights, parts):
+                return op("add", *(w * self._chance(part, unit) for w, part in zip(weights, parts, strict=True)))
+            case CustomUnavailability(unavailability):
+                return unavailability
+            case CustomReliability(reliability):
+                return 1 - reliability
+        raise self.target.refusal(f"the life of `{unit.name}`, which is {law_name(life)}", unit.span)
+
+    def group(self, group: CommonCause) -> str:
+        lives, first = {member.life for member in group.components}, group.components[0]
+        if len(lives) > 1 or len(group.components) < len(group.members):
+            raise self.target.refusal(f"`{group.name}`, a common-cause group whose members differ", group.span)
+        if first.life is None or not (is_family(first.life, "static") or isinstance(first.life, CustomUnavailability)):
+            raise self.target.refusal(f"`{group.name}`, whose members are neither static nor exponential", group.span)
+        for member in group.components:
+            self.target.refuse_properties(member, "repair", "inspection", "replace_at", "initially_failed")
+        # SCRAM wants a factor above the first level.
+        written = [
+            *group.factors,
+            *[ZERO] * (len(group.factors) == 1 and group.model in ("alpha_factor", "phi_factor")),
+        ]
+        lowest = {"beta_factor": len(group.members), "mgl": 2}.get(group.model, 1)
+        factors = [
+            element("factor", self.values.expression(factor, group.span, "this factor"), level=str(level))
+            for level, factor in enumerate(written, lowest)
+        ]
+        return element(
+            "define-CCF-group",
+            element("members", *map(self._reference, group.members)),
+            element("distribution", self._unavailability(first, first.life)),
+            element("factors", *factors),
+            name=self.names.give(group, group.name),
+            model=_MODELS[group.model],
+        )

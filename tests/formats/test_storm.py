@@ -1,0 +1,73 @@
+"""Storm reads the Galileo and PRISM that is written, and agrees."""
+
+import pytest
+
+from tests.formats.test_convert import ASKED, GALILEO, converted
+from tests.support import close, value
+
+FLEET = """param λ = 0.002
+param rate = 5 * λ
+markov fleet {
+    var max in -1..3 = 3
+    var busy = false
+    when max > -1 -> max -= 1 @ (max + 1) * λ * exp(-max / 4)
+    when mod(max, 4) != 3 and not busy -> busy = true @ rate * sqrt(2)
+    when busy and max < 3 -> max = min(3, (2 * max + 2) / 2), busy = false @ [0.01, 0.02, 0.03, 0.04, 0][max + 2]
+    let capacity = abs(max) / 3
+    let low = max < 1 xor busy
+    fails when max <= 0
+}
+"""
+ROADS = """markov a discrete {
+    states good, poor, shut
+    matrix = [[0.7, 0.2, 0.1], [0.5, 0.25, 0.25], [0, 1, 0]]
+    fails when shut
+}
+markov b discrete { var n in 0..3 = 0; when n < 3 -> n += 1 @ 0.3; when n > 0 -> n -= 1 @ 0.1 * n; works when n < 2 }
+system parallel(a, b)
+"""
+MIXED = (
+    FLEET + "component c[2] ~ exponential(rate = 1e-3) { repair ~ exponential(mean = 50) }\nsystem kofn(2, fleet, c)"
+)
+CHAINS = [
+    (FLEET, 'P=? [F<=300 "failed"]', "unreliability(fleet, 300)"),
+    (FLEET, 'R{"capacity"}=? [I=300]', "expected(fleet.capacity, 300)"),
+    (FLEET, 'P=? [F[300,300] "low"]', "probability(fleet.low, 300)"),
+    (MIXED, 'P=? [F<=300 "failed"]', "unreliability(system, 300)"),
+    (ROADS, 'P=? [F<=6 "failed"]', "unreliability(system, 6)"),
+]
+
+
+@pytest.fixture
+def stormpy():
+    pytest.importorskip("stormpy.dft", reason="stormpy is not installed")
+    return pytest.importorskip("stormpy")
+
+
+def test_prism_text(tmp_path):
+    text = "param r = 2\nmarkov m { states up, init; up -> init @ r / 3; fails when init; let gain = [5, 0][state] }"
+    written = converted(text, tmp_path, ".prism").read_text()
+    assert "const double r = 2;" in written
+    assert "[] state = 1 -> (r / 3) : (state' = 2);" in written
+    assert 'label "init_2" = state = 2;' in written
+    assert 'rewards "gain"' in written
+
+
+@pytest.mark.parametrize(("text", "formula", "measure"), CHAINS)
+def test_prism(stormpy, text, formula, measure, tmp_path):
+    program = stormpy.parse_prism_program(str(converted(text, tmp_path, ".prism")), prism_compat=True)
+    properties = stormpy.parse_properties_for_prism_program(formula, program)
+    built = stormpy.build_model(program, properties)
+    found = stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+    assert found == close(value(text, measure), 1e-5)
+
+
+@pytest.mark.parametrize("text", GALILEO)
+def test_galileo(stormpy, text, tmp_path):
+    path = converted(text, tmp_path, ".dft")
+    tree = stormpy.dft.load_dft_galileo_file(str(path))
+    if "shape=" in path.read_text() or "stddev=" in path.read_text():
+        pytest.skip("Storm's chains take no Weibull or lognormal life")
+    formula = stormpy.parse_properties('P=? [F<=1000 "failed"]')[0].raw_formula
+    found = stormpy.dft.analyze_dft(stormpy.dft.prepare_for_analysis(tree), [formula], symred=False)[0]
+    assert found == close(value(text, ASKED), 1e-5)
