@@ -1,0 +1,128 @@
+"""The balance equations of a large chain that leaks: what enters each state equals what leaves it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from rblang.numeric.curve import Array
+from rblang.numeric.markov.flows import Flows, not_converged, totals
+from rblang.plan.columns import Indices
+
+_WIDEST = 2500
+_WEAK = 0.02
+
+
+def can_factor(flows: Flows) -> bool:
+    return flows.width <= _WIDEST and flows.size * flows.width**0.5 < 6e7
+
+
+def _factored(matrix: Any, order: str) -> Any:
+    """The diagonal dominates, so no pivoting is needed, and the signs that keep small entries precise are kept."""
+    options = {"SymmetricMode": True, "Equil": False}
+    tuning = {"relax": 1, "panel_size": 1} if order == "NATURAL" else {}
+    return linalg.splu(matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, options=options, **tuning)
+
+
+class Sweeps:
+    """Gauss and Seidel's method, forwards and then backwards."""
+
+    def __init__(self, flows: Flows, outflow: Array) -> None:
+        forward = flows.source < flows.target
+        self._up, self._down = (flows.only(kept).sparse().T for kept in (forward, ~forward))
+        diagonal = sparse.diags_array(outflow, format="csc")
+        self._forwards, self._backwards = (_factored(diagonal - part, "NATURAL") for part in (self._up, self._down))
+
+    def __call__(self, amounts: Array, supply: Array | float = 0.0) -> Array:
+        amounts = self._forwards.solve(self._down @ amounts + supply)
+        return np.asarray(self._backwards.solve(self._up @ amounts + supply))
+
+
+def basins(flows: Flows) -> Indices | None:
+    """Groups of states that only rare transitions join, if there are several. Sweeps hardly move mass between them."""
+    strongest = np.zeros(flows.size)
+    np.maximum.at(strongest, flows.source, flows.rate)
+    strong = flows.only(flows.rate >= _WEAK * strongest[flows.source])
+    if not 0 < strong.classes.max() < flows.size / 1.5:
+        return None
+    backwards, cores = strong.sparse().T.tocsr(), np.flatnonzero(strong.classes >= 0)
+    nearest = csgraph.dijkstra(backwards, True, cores, return_predecessors=True, unweighted=True, min_only=True)[2]
+    return np.asarray(strong.classes[nearest])
+
+
+def shares_within(groups: Indices, amounts: Array) -> Array:
+    amounts = np.maximum(amounts, 1e-300)
+    return np.asarray(amounts / totals(groups, amounts, 0)[groups])
+
+
+class Balance:
+    """Finds the amounts in the states, given what is supplied to each. A state also loses its amount at `leak`."""
+
+    def __init__(self, flows: Flows, leak: Array) -> None:
+        self.flows, self.leak = flows, leak
+        self._matrix = (sparse.diags_array(flows.exits + leak) - flows.sparse()).T
+        self.roughly: Callable[[Array], Array]
+        try:
+            direct = flows.size <= _WIDEST or can_factor(flows)
+            self.roughly = _factored(self._matrix, "MMD_AT_PLUS_A").solve if direct else self._iteration()
+        except (RuntimeError, MemoryError):
+            raise not_converged("the factoring", flows.size) from None
+
+    def solve(self, supply: Array) -> tuple[Array, Array]:
+        """The amounts and their errors. Refinement restores the slow rates, which rounding took from the diagonal."""
+        amounts, last = self.roughly(supply), np.inf
+        for _ in range(30):
+            change = self.roughly(self._residual(amounts, supply))
+            amounts = amounts + change
+            size = np.abs(change).sum() / (np.abs(amounts).sum() or 1.0)
+            if size < 1e-14 or not size < last / 1.5:
+                break
+            last = size
+        if not size < 1e-11:
+            raise not_converged("the balance", self.flows.size)
+        return amounts, 3 * np.abs(change)
+
+    def _residual(self, amounts: Array, supply: Array) -> Array:
+        """Each flow is split into a coarse part, which adds up with no rounding, and a fine one."""
+        flows, size = self.flows, self.flows.size
+        moved = amounts[flows.source] * flows.rate
+        through = totals(flows.source, np.abs(moved), size) + totals(flows.target, np.abs(moved), size)
+        grid = np.ldexp(4.0, np.frexp(through)[1])
+        coarse, fine = np.zeros(size), np.zeros(size)
+        for ends, sign in ((flows.target, 1), (flows.source, -1)):
+            rounded = (moved + grid[ends]) - grid[ends]
+            coarse += sign * totals(ends, rounded, size)
+            fine += sign * totals(ends, moved - rounded, size)
+        return (coarse + fine) + (supply - self.leak * amounts)
+
+    def _iteration(self) -> Callable[[Array], Array]:
+        size, sweep = self.flows.size, Sweeps(self.flows, self.flows.exits + self.leak)
+        between = self._between_basins(sweep)
+
+        def improved(supply: Array) -> Array:
+            amounts = sweep(np.zeros(size), supply)
+            return sweep(amounts + between(supply - self._matrix @ amounts), supply) if between else amounts
+
+        operator = linalg.LinearOperator((size, size), lambda amounts: improved(self._matrix @ amounts), dtype=float)
+
+        def roughly(supply: Array) -> Array:
+            found, failed = linalg.gmres(operator, improved(supply), rtol=1e-5, restart=40, maxiter=8)
+            if failed:
+                raise not_converged("the balance", size)
+            return np.asarray(found)
+
+        return roughly
+
+    def _between_basins(self, sweep: Sweeps) -> Callable[[Array], Array] | None:
+        """A correction from the smaller chain whose states are the basins."""
+        if (groups := basins(self.flows)) is None:
+            return None
+        weights = np.ones(self.flows.size)
+        for _ in range(40):
+            weights = shares_within(groups, sweep(weights))
+        coarse = Balance(self.flows.lumped(groups, weights), totals(groups, weights * self.leak, 0))
+        return lambda residual: weights * coarse.roughly(totals(groups, residual, 0))[groups]

@@ -1,0 +1,187 @@
+"""The means of rewards on a chain, at a time, up to a time and in the long run. Chooses the method for each."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rblang.diagnostics import NotApplicable
+from rblang.numeric.curve import Array, Estimate, Method, Scope
+from rblang.numeric.markov import longrun
+from rblang.numeric.markov.flows import SMALL, not_converged
+from rblang.numeric.markov.process import Process, process_of
+from rblang.numeric.markov.squaring import BySquaring, Ladder
+from rblang.plan.statespace import StateSpace
+from rblang.settings import Settings
+
+if TYPE_CHECKING:
+    from rblang.numeric.markov.stepping import ByStepping, Stepper
+    from rblang.numeric.markov.stiff import ByProjection
+
+SQUARABLE = 1200
+# Efforts count the transitions followed, of which about a billion take a second.
+_LIGHT_STEPS = 30_000
+MOST_EFFORT = 3e11
+_MOST_CORNERS = 200_000
+
+
+def solution_of(space: StateSpace, scope: Scope) -> Solution:
+    return scope.solved(space, lambda: Solution(process_of(space, scope), scope.settings))
+
+
+class Solution:
+    """What all questions about one process share."""
+
+    def __init__(self, process: Process, settings: Settings) -> None:
+        self.process, self.settings, self.size = process, settings, process.flows.size
+        self.method: Method = "exact" if self.size <= SMALL else "numeric"
+
+    @cached_property
+    def limit(self) -> Estimate:
+        return longrun.limit(self.process, self.settings)
+
+    @cached_property
+    def sojourns(self) -> Estimate:
+        """The mean time in each transient state."""
+        if (self.process.flows.classes >= 0).all():
+            return Estimate(np.zeros(self.size), np.zeros(self.size))
+        found, unit = longrun.sojourns(self.process, longrun.transient_shares(self.process, self.settings)), self.unit
+        return Estimate(found.value * unit, found.error * unit, found.method)
+
+    @property
+    def unit(self) -> float:
+        return self.process.step or 1.0
+
+    @cached_property
+    def phases(self) -> Estimate:
+        """The distributions that it settles into, a row for each step of its period."""
+        if (period := longrun.period_of(self.process)) > 1:
+            return longrun.phases(self.process, period, self.settings)
+        return Estimate(self.limit.value[None, :], self.limit.error[None, :], self.limit.method)
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return Ladder(self.process)
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        from rblang.numeric.markov.stepping import Stepper
+
+        return Stepper(self.process)
+
+    def landmarks(self) -> Array:
+        """A geometric ladder from the quickest move to well past the slowest way through the chain."""
+        exits = self.process.flows.exits[self.process.flows.exits > 0] / self.unit
+        if not len(exits):
+            return np.empty(0)
+        low, high, ratio = 1 / exits.max(), min(4 * (1 / exits).sum(), 1e290), 4.0 if self.size < 50 else 2.0
+        high = min(high, 4 * math.sqrt(self.size) / exits.min()) if self.size > SMALL else high
+        marks: Array = low * ratio ** np.arange(math.ceil((math.log(high) - math.log(low)) / math.log(ratio)) + 1)
+        return np.ceil(marks / self.unit) * self.unit if self.process.step else marks
+
+    def corners(self, horizon: float) -> Array:
+        if not self.process.step:
+            return np.empty(0)
+        return np.arange(1, min(self.process.steps(np.array([horizon]))[0], _MOST_CORNERS) + 1) * self.process.step
+
+
+class Rewards:
+    """The columns of a matrix, dense or sparse, with a row for each state of the process. None is negative."""
+
+    def __init__(self, solution: Solution, columns: Any) -> None:
+        self.solution, self.columns = solution, columns
+
+    def at(self, times: Array) -> Estimate:
+        """A row for each time. At infinity it is the average over time."""
+        return self._means(times, False)
+
+    def accumulated(self, times: Array) -> Estimate:
+        """The integrals from 0."""
+        return self._means(times, True)
+
+    def cycle(self) -> Estimate:
+        """A row for each step of the period that the means settle into; just one if they have a limit."""
+        found = self._weighed(self.solution.phases)
+        if (np.abs(found.value - found.value[0]) <= found.error + found.error[0] + 1e-13 * found.value[0]).all():
+            return Estimate(found.value[:1], found.error[:1], found.method)
+        return found
+
+    @cached_property
+    def period(self) -> float | None:
+        process = self.solution.process
+        steps = len(self.cycle().value) if longrun.period_of(process) > 1 else 1
+        return steps * self.solution.unit if steps > 1 else None
+
+    def _weighed(self, shares: Estimate) -> Estimate:
+        return Estimate(shares.value @ self.columns, shares.error @ self.columns, self.solution.method)
+
+    def _means(self, times: Array, accumulated: bool) -> Estimate:
+        finite = np.isfinite(times)
+        if len(times) and finite.all():
+            return self._over_time(times, accumulated)
+        values, errors = np.zeros((2, len(times), self.columns.shape[1]))
+        if finite.any():
+            found = self._over_time(times[finite], accumulated)
+            values[finite], errors[finite] = found.value, found.error
+        if not finite.all():
+            found = self._for_ever() if accumulated else self._weighed(self.solution.limit)
+            values[~finite], errors[~finite] = found.value, found.error
+        return Estimate(values, errors, self.solution.method)
+
+    def _for_ever(self) -> Estimate:
+        endless = (self.solution.process.flows.classes >= 0).astype(float) @ self.columns > 0
+        if endless.all():
+            return Estimate(np.full(len(endless), math.inf), np.zeros(len(endless)))
+        found = self._weighed(self.solution.sojourns)
+        return Estimate(np.where(endless, math.inf, found.value), np.where(endless, 0, found.error), found.method)
+
+    def _over_time(self, times: Array, accumulated: bool) -> Estimate:
+        solution, last = self.solution, float(times.max())
+        if solution.size <= SMALL:
+            return self._squaring.means(times, accumulated)
+        stepper = solution.stepper
+        if solution.size <= SQUARABLE:
+            light = len(times) < 1000 and self._stepping.reaches(last, solution.size**3)
+            return (self._stepping if light else self._squaring).means(times, accumulated)
+        if solution.process.step or stepper.steps_for(last) < _LIGHT_STEPS:
+            return self._by_stepping(times, accumulated)
+        if self._stepping.reaches(last, min(_LIGHT_STEPS * stepper.cost, MOST_EFFORT / 20)):
+            return self._stepping.means(times, accumulated)
+        late = times * stepper.pace > 0.8 * self._stepping.taken
+        values, errors = np.empty((2, len(times), self.columns.shape[1]))
+        try:
+            found = self._projection.means(times[late], accumulated)
+        except NotApplicable:
+            return self._by_stepping(times, accumulated)
+        values[late], errors[late] = found.value, found.error
+        if not late.all():
+            found = self._by_stepping(times[~late], accumulated)
+            values[~late], errors[~late] = found.value, found.error
+        return Estimate(values, errors, "numeric")
+
+    def _by_stepping(self, times: Array, accumulated: bool) -> Estimate:
+        stepper, last = self.solution.stepper, float(times.max())
+        hopeful = stepper.steps_for(last) * stepper.cost < MOST_EFFORT
+        if not self._stepping.reaches(last, MOST_EFFORT if hopeful else MOST_EFFORT / 20):
+            raise not_converged("the course over time", self.solution.size)
+        return self._stepping.means(times, accumulated)
+
+    @cached_property
+    def _squaring(self) -> BySquaring:
+        dense = self.columns if isinstance(self.columns, np.ndarray) else self.columns.toarray()
+        return BySquaring(self.solution.ladder, dense)
+
+    @cached_property
+    def _stepping(self) -> ByStepping:
+        from rblang.numeric.markov.stepping import ByStepping
+
+        return ByStepping(self.solution.stepper, self.columns, self.solution.settings)
+
+    @cached_property
+    def _projection(self) -> ByProjection:
+        from rblang.numeric.markov.stiff import ByProjection
+
+        return ByProjection(self.solution.process, self.columns, self.solution.settings)

@@ -1,0 +1,98 @@
+"""The steady state of an irreducible chain, by the method that suits its size and shape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rblang.numeric.curve import Array, Estimate
+from rblang.numeric.markov.elimination import DENSE, by_dense_elimination, by_sparse_elimination
+from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, SMALL, Flows, not_converged
+from rblang.settings import Settings
+
+_TOLERANCE = 1e-12
+_ACCEPTABLE = 1e-9
+_ROUND = 5  # sweeps between two looks at the error
+_MOST_WORK = 3e10
+
+
+def steady_state(flows: Flows, settings: Settings) -> Estimate:
+    shares: Array | None = None
+    if flows.size <= DENSE // 2:
+        shares = by_dense_elimination(flows.dense())
+    elif flows.size <= DENSE or flows.size * flows.width**2 < 3e8:
+        shares = by_sparse_elimination(flows, settings)
+    if shares is None:
+        return _by_iteration(flows, settings)
+    if flows.size <= SMALL:
+        return Estimate(shares, np.zeros(flows.size))
+    return Estimate(shares, shares * (50 + flows.size) * ROUNDING, "numeric")
+
+
+def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
+    """A stalled iteration has a small residual too. So two run from far apart, and must meet in every state."""
+    from rblang.numeric.markov.balance import can_factor
+
+    gaps: list[float] = []
+    patience = int(min(_MOST_WORK / (_ROUND * 10 * len(flows.rate)), 2000))
+    for pair in _iterates(flows, settings):
+        shares = pair.mean(axis=1)
+        imbalance = np.abs(np.bincount(flows.target, shares[flows.source] * flows.rate) / flows.exits - shares)
+        spread = 4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance
+        gaps.append(float((spread / (shares + NEGLIGIBLE)).max()))
+        settings.report("solving the long run", float(np.clip(np.log(gaps[-1] + 1e-99) / np.log(_TOLERANCE), 0, 1)))
+        slow = len(gaps) > 30 and not gaps[-1] < gaps[-11] / 10
+        if gaps[-1] < _TOLERANCE or (slow and gaps[-1] < _ACCEPTABLE):
+            break
+        if slow and can_factor(flows):
+            return _by_factoring(flows, shares)
+        if len(gaps) > max(patience, 40) or (len(gaps) > 200 and not gaps[-1] < gaps[-100] * 0.99):
+            if not (spread <= _ACCEPTABLE * shares + 1e-30).all():
+                raise not_converged("the long run", flows.size)
+            break
+    return Estimate(shares, spread + shares * (4 * _ROUND * len(gaps) * ROUNDING), "numeric")
+
+
+def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
+    from rblang.numeric.markov.balance import Sweeps, basins, shares_within
+
+    sweep, groups = Sweeps(flows, flows.exits), basins(flows)
+    pair = np.zeros((flows.size, 2), order="F")
+    pair[:, 1] = np.random.default_rng(0).random(flows.size)
+    pair[0, 0] = 1.0
+    pair[:, 0] = sweep(pair[:, 0], pair[:, 0]) + NEGLIGIBLE / 1e10
+    while True:
+        for column in pair.T if groups is not None else ():
+            assert groups is not None
+            within = shares_within(groups, column)
+            column[:] = within * steady_state(flows.lumped(groups, within), settings).value[groups]
+        for _ in range(_ROUND):
+            before = pair / pair.sum(axis=0)
+            pair = sweep(before)
+        pair = np.sqrt(before) * np.sqrt(pair)  # sweeps alone can go round in a cycle
+        pair /= pair.sum(axis=0)
+        pair[pair < 1e-300] = 0  # subnormal numbers are slow
+        yield pair
+
+
+def _by_factoring(flows: Flows, guess: Array) -> Estimate:
+    """The time in each state between two visits to a likely one."""
+    from rblang.numeric.markov.balance import Balance
+
+    anchor = int(guess.argmax())
+    for _ in range(4):
+        others = np.delete(np.arange(flows.size), anchor)
+        leaving, entering = flows.only(flows.source == anchor), flows.only(flows.target == anchor)
+        supply = np.bincount(leaving.target, leaving.rate, flows.size)[others]
+        balance = Balance(flows.among(others), entering.exits[others])
+        rough = np.nan_to_num(np.abs(balance.roughly(supply)))
+        if rough.max() < 1e3:
+            break
+        anchor = int(others[rough.argmax()])
+    else:
+        raise not_converged("the long run", flows.size)
+    amounts, errors = balance.solve(supply)
+    total = 1 + amounts.sum()
+    shares = np.insert(np.maximum(amounts, 0), anchor, 1) / total
+    return Estimate(shares, np.insert(errors, anchor, 0) / total + shares * (errors.sum() / total + 1e-13), "numeric")

@@ -1,0 +1,123 @@
+"""A large stiff chain at any time, at a cost that does not grow with its fastest rate.
+
+The chain is projected on the few distributions that it has after 1, 2, 3, ... waits of random length
+(Arnoldi's method with a shift and an inverse). Absorbing states stay out of the projection: their
+probabilities are integrals of what flows into them, which keeps small ones precise.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rblang.numeric.curve import Array, Estimate
+from rblang.numeric.markov.balance import Balance
+from rblang.numeric.markov.flows import ROUNDING, not_converged
+from rblang.numeric.markov.process import Process
+from rblang.settings import Settings
+
+_RATIO = 8.0  # one projection serves times this far apart
+_WAITS = 24.0  # in the longest of them
+_TOLERANCE = 1e-10
+_ACCEPTABLE = 1e-7
+_ROUND = 4
+
+
+class _Modes(NamedTuple):
+    """Mode i decays at `rates[i]`, and carries these `rewards`, and this `inflow` of rewards into absorbing states."""
+
+    rates: Any
+    rewards: Any
+    inflow: Any
+
+    def means(self, times: Array, accumulated: bool) -> tuple[Array, Array]:
+        """With the error from cancellation between the modes."""
+        first, second = (_integral(self.rates, times[:, None], accumulated + order) for order in (0, 1))
+        sizes = np.abs(first) @ np.abs(self.rewards) + np.abs(second) @ np.abs(self.inflow)
+        return (first @ self.rewards + second @ self.inflow).real, sizes * (40 * _WAITS * ROUNDING)
+
+
+def _integral(rates: Any, times: Array, order: int) -> Any:
+    """exp(-rate * t), integrated from 0 so many times."""
+    power = -rates * times
+    near = np.abs(power) < 0.1
+    found, divisor = np.exp(power), np.where(near, 1, power)
+    for k in range(order):
+        found = (found - 1 / math.factorial(k)) / divisor
+    series = sum(np.where(near, power, 0) ** k / math.factorial(k + order) for k in range(12))
+    return np.where(near, series, found) * times**order
+
+
+class ByProjection:
+    def __init__(self, process: Process, rewards: Any, settings: Settings) -> None:
+        flows, self.settings = process.flows, settings
+        alive, ends = np.flatnonzero(flows.exits > 0), np.flatnonzero(flows.exits == 0)
+        absorbing = flows.sparse()[alive][:, ends]
+        self.flows, self.leak, self.start = flows.among(alive), absorbing.sum(axis=1), process.start[alive]
+        self.rewards, self.inflow = rewards[alive], absorbing @ rewards[ends]
+        self.absorbed = process.start[ends] @ rewards[ends]
+        self._largest = sparse.csr_array(rewards).max(axis=0).toarray().ravel()
+        self._projections: dict[int, list[_Modes]] = {}
+
+    def means(self, times: Array, accumulated: bool) -> Estimate:
+        """A row for each time, which is above 0."""
+        found, errors = np.empty((2, len(times), self.rewards.shape[1]))
+        ranges = np.ceil(np.log(times) / math.log(_RATIO)).astype(int)
+        for power in np.unique(ranges).tolist():
+            if power not in self._projections:
+                self._projections[power] = self._projected(_RATIO**power)
+            here = ranges == power
+            found[here], errors[here] = _compared(self._projections[power], times[here], accumulated)
+        found += self.absorbed * (times[:, None] if accumulated else 1)
+        return Estimate(np.maximum(found, 0), errors, "numeric")
+
+    def _projected(self, horizon: float) -> list[_Modes]:
+        """The last three of a series of ever larger projections, once they agree."""
+        size, wait = self.flows.size, horizon / _WAITS
+        balance, most = Balance(self.flows, self.leak + 1 / wait), int(np.clip(1.2e8 / size, 40, 160))
+        basis, small = np.empty((most + 1, size)), np.zeros((most + 1, most))
+        basis[0] = self.start / np.linalg.norm(self.start)
+        probes, found = np.geomspace(horizon / _RATIO, horizon, 7), list[_Modes]()
+        for count in range(1, most + 1):
+            self.settings.report(f"following a stiff chain to time {horizon:.3g}")
+            vector = balance.solve(basis[count - 1] / wait)[0]
+            for _ in range(2):
+                overlaps = basis[:count] @ vector
+                vector -= overlaps @ basis[:count]
+                small[:count, count - 1] += overlaps
+            small[count, count - 1] = np.linalg.norm(vector)
+            if small[count, count - 1] < 1e-100:
+                return [self._modes(small[:count, :count], basis[:count], wait)]
+            basis[count] = vector / small[count, count - 1]
+            if count % _ROUND == 0:
+                found = [*found[-2:], self._modes(small[:count, :count], basis[:count], wait)]
+                tolerance = _TOLERANCE if count < 40 else _ACCEPTABLE
+                if len(found) == 3 and self._agree(found, probes, tolerance, 0.0 if count < 60 else 1e-12):
+                    return found
+        if not self._agree(found, probes, _ACCEPTABLE, 1e-12):
+            raise not_converged("the course over time", size)
+        return found
+
+    def _agree(self, found: list[_Modes], probes: Array, tolerance: float, floor: float) -> bool:
+        values, errors = _compared(found, probes, False)
+        return bool((errors <= tolerance * np.abs(values).max(axis=0) + floor * self._largest).all())
+
+    def _modes(self, small: Array, basis: Array, wait: float) -> _Modes:
+        values, vectors = np.linalg.eig(small)
+        values = values.astype(complex)
+        weights = np.linalg.solve(vectors, np.eye(len(small))[0]) * np.linalg.norm(self.start)
+        rates = (1 / np.where(values == 0, 1e-100, values) - 1) / wait
+        # No true mode grows. One that seems to grow fast is a very fast decay, whose sign was lost in rounding.
+        rates = np.where(rates.real * wait < -1, -rates, rates)
+        carried = (weights[:, None] * (vectors.T @ (basis @ each)) for each in (self.rewards, self.inflow))
+        return _Modes(rates, next(carried), next(carried))
+
+
+def _compared(projections: list[_Modes], times: Array, accumulated: bool) -> tuple[Array, Array]:
+    found, errors = projections[-1].means(times, accumulated)
+    for earlier in projections[:-1]:
+        errors += 2 * np.abs(earlier.means(times, accumulated)[0] - found)
+    return found, errors
