@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from rblang.diagnostics import Diagnostic, ModelError, Source, error, warning
+from rblang.diagnostics import Diagnostic, ModelError, NotApplicable, Source, Unbound, error, warning
 from rblang.ir.arithmetic import COMPARISONS
 from rblang.ir.expressions import Expr, Op
 from rblang.ir.items import Item
@@ -26,6 +26,7 @@ from rblang.syntax.mistakes import too_deep
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator, Plans
+    from rblang.symbolic.equation import Equation
 
 T = TypeVar("T")
 
@@ -135,9 +136,31 @@ class Compilation:
     def result(self, formula: Formula, scope: Evaluator | None = None) -> Result:
         """A number, or an equation where a symbol is left."""
         scope = scope or self.evaluator()
-        if isinstance(formula.value, Item):
-            raise error("wrong-kind", f"`{formula.name}` is an item", formula.span, "measure it, as `mttf(system)`")
-        return self._number(formula, formula.value, scope)
+        missing: tuple[Diagnostic, ...] = ()
+        if isinstance(formula.value, Expr):
+            try:
+                return self._number(formula, formula.value, scope)
+            except Unbound as fault:
+                missing = fault.diagnostics
+        try:
+            return Result(formula.name, None, formula.unit, equation=self.equation(formula, scope=scope).result_text)
+        except NotApplicable as refusal:
+            if not missing:
+                raise
+            raise Unbound((*missing, *refusal.diagnostics)) from None
+
+    def equation(
+        self, formula: Formula, expand: bool = False, numbers: bool = False, scope: Evaluator | None = None
+    ) -> Equation:
+        """In steps, as `.text`, `.latex`, `.mathml`, `.mathml_steps` and `.script`; in one piece, as `.sympy()`."""
+        from rblang.symbolic.derive import derive
+
+        try:
+            return derive(formula.name, formula.value, formula.dependencies, scope or self.evaluator(), expand, numbers)
+        except RecursionError:
+            raise too_deep(formula.span) from None
+        except ModelError as fault:
+            raise type(fault)(d if d.span else replace(d, span=formula.span) for d in fault.diagnostics) from None
 
     def _number(self, formula: Formula, expr: Expr, scope: Evaluator) -> Result:
         from rblang.numeric.operations import to_float

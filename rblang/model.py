@@ -19,6 +19,7 @@ from rblang.syntax.parser import parse_file
 
 if TYPE_CHECKING:
     from rblang.function import Function
+    from rblang.symbolic.equation import Equation
 
 _DEFAULT_LIMITS = Limits()
 _MOST_SHOWN = 60
@@ -107,6 +108,20 @@ class Model:
         from rblang.function import Function
 
         return Function(self._compilation, expression, arguments, self._settings(options))
+
+    def equation(
+        self, expression: str = "system", expand: bool = False, numbers: bool = False, **options: Unpack[Options]
+    ) -> Any:
+        """The equation of an item or an expression, as one sympy expression. `numbers` puts in the params' values."""
+        return self.steps(expression, expand, numbers, **options).sympy()
+
+    def steps(
+        self, expression: str = "system", expand: bool = False, numbers: bool = False, **options: Unpack[Options]
+    ) -> Equation:
+        """The equation in named steps, which stay small, as `.text`, `.latex`, `.mathml` and `.script`."""
+        compilation = self._compilation
+        scope = compilation.evaluator(self._settings(options))
+        return compilation.equation(compilation.formula(expression), expand, numbers, scope)
 
     def where(self, changes: Mapping[str, Any]) -> Model:
         """A new model with params or items changed. A value is a number, a list, rbl text or a distribution."""

@@ -18,6 +18,7 @@ from rblang.diagnostics import ModelError, error
 COMMANDS = {
     "run": "evaluate",
     "eval": "evaluate",
+    "equation": "equation",
     "check": "evaluate",
     "cutsets": "cutsets",
     "importance": "cutsets",

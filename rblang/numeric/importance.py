@@ -108,7 +108,7 @@ def importance(measure: Measure, times: Array, scope: Evaluator) -> Estimate:
 def importance_of(name: str, item: Item, ties: Dependencies, part: Item, times: Array, scope: Evaluator) -> Estimate:
     if name == "structural":
         return _structural(item, part, scope)
-    located = scope.planned(("located", item, ties, part), lambda: _located(item, ties, part, scope))
+    located = scope.planned(("located", item, ties, part), lambda: locate(item, ties, part, scope))
     if located is None:
         return _by_setting(name, item, ties, part, times, scope)
     whole, row = located
@@ -130,7 +130,7 @@ def with_idle_parts(plan: Plan, parts: Sequence[Item]) -> Plan:
     return Plan((*plan.parts, *parts), tuple(moved))
 
 
-def _located(item: Item, ties: Dependencies, part: Item, scope: Evaluator) -> tuple[Independent, int] | None:
+def locate(item: Item, ties: Dependencies, part: Item, scope: Evaluator) -> tuple[Independent, int] | None:
     """A plan in which the part is independent of all others, and its row there."""
     plan = scope.plan(item, ties, _AVAILABILITY)
     if not any(part in group.members for group in ties.common_causes):

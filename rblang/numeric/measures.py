@@ -59,10 +59,10 @@ def _check(measure: Measure, arguments: Arguments, scope: Evaluator) -> None:
         conditions = scope.planned(("conditions", item, dependencies), lambda: conditions_of(item, dependencies))
         scope.solved(("conditions", item, dependencies), lambda: scope.check(conditions))
         if "t" not in arguments and measure.name in ("reliability", "unreliability", *IMPORTANCES):
-            _check_timeless(measure)
+            check_timeless(measure)
 
 
-def _check_timeless(measure: Measure) -> None:
+def check_timeless(measure: Measure) -> None:
     """Importance without a time is that of the long run, which says nothing of what is never repaired."""
     changing = changing_with_time(measure.item, measure.dependencies)
     if measure.name in IMPORTANCES:

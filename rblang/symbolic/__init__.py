@@ -1,1 +1,1 @@
-"""From a plan to sympy."""
+"""From a plan to equations."""

@@ -1,0 +1,1 @@
+"""Equations of Markov chains."""

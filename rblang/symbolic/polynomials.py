@@ -1,0 +1,90 @@
+"""Sparse polynomials with integer coefficients. A monomial is one integer that holds all its exponents.
+
+sympy's own are several times slower to multiply and divide, and cannot be stopped when the work runs out.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from typing import Any
+
+Polynomial = dict[int, int]
+BITS = 24
+_MASK = (1 << BITS) - 1
+MOST_DEGREE = 1 << (BITS - 4)
+
+
+def variable(index: int) -> Polynomial:
+    return {1 << (BITS * index): 1}
+
+
+def exponents(monomial: int) -> Iterator[tuple[int, int]]:
+    """The index and the exponent of each variable in it."""
+    while monomial:
+        index = ((monomial & -monomial).bit_length() - 1) // BITS
+        exponent = (monomial >> (BITS * index)) & _MASK
+        yield index, exponent
+        monomial -= exponent << (BITS * index)
+
+
+def degrees(polynomial: Polynomial) -> dict[int, int]:
+    found: dict[int, int] = {}
+    for monomial in polynomial:
+        for index, exponent in exponents(monomial):
+            found[index] = max(found.get(index, 0), exponent)
+    return found
+
+
+def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
+    product: Polynomial = {}
+    get, pairs = product.get, list(b.items())
+    for left, x in a.items():
+        for right, y in pairs:
+            product[left + right] = get(left + right, 0) + x * y
+    return {monomial: coefficient for monomial, coefficient in product.items() if coefficient}
+
+
+def divide(dividend: Polynomial, divisor: Polynomial) -> Polynomial | None:
+    """The quotient, if there is no remainder."""
+    lead = max(divisor)
+    needed = list(exponents(lead))
+    others = [(monomial - lead, coefficient) for monomial, coefficient in divisor.items() if monomial != lead]
+    rest, quotient = dict(dividend), {}
+    order = [-monomial for monomial in rest]
+    heapq.heapify(order)
+    while order:
+        top = -heapq.heappop(order)
+        if coefficient := rest.pop(top):
+            factor, remainder = divmod(coefficient, divisor[lead])
+            if remainder or any((top >> (BITS * index)) & _MASK < exponent for index, exponent in needed):
+                return None
+            quotient[top - lead] = factor
+            for offset, other in others:
+                if top + offset not in rest:
+                    heapq.heappush(order, -(top + offset))
+                rest[top + offset] = rest.get(top + offset, 0) - factor * other
+    return quotient
+
+
+def by_first_variable(polynomial: Polynomial) -> list[Polynomial]:
+    """The coefficients of the powers of variable 0, from the lowest."""
+    found: list[Polynomial] = [{} for _ in range(1 + max(monomial & _MASK for monomial in polynomial))]
+    for monomial, coefficient in polynomial.items():
+        found[monomial & _MASK][monomial & ~_MASK] = coefficient
+    return found
+
+
+def irreducible_factors(polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
+    """Of a primitive polynomial, up to sign."""
+    from sympy.polys.domains import ZZ
+    from sympy.polys.rings import PolyRing
+
+    used = sorted(degrees(polynomial).items(), key=lambda pair: -pair[1])
+    shifts = [BITS * index for index, _ in used]
+    ring: Any = PolyRing([f"x{position}" for position in range(len(shifts))], ZZ)
+    converted = ring.from_dict({tuple((m >> shift) & _MASK for shift in shifts): c for m, c in polynomial.items()})
+    return [
+        ({sum(e << shift for e, shift in zip(m, shifts, strict=True)): int(c) for m, c in factor.items()}, times)
+        for factor, times in converted.factor_list()[1]
+    ]
