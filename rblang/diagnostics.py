@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 _WIDEST_EXCERPT = 160
-_MOST_CANDIDATES = 5000
+_MOST_CANDIDATES = 1000
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,9 @@ class Result:
             return "exact"
         errors = self.error.flat if hasattr(self.error, "flat") else self.error
         error = max(errors, default=0.0) if isinstance(errors, Iterable) else errors
-        return f"numeric, error {error:.0e}" if self.method == "numeric" else f"simulation, ± {error:.2g} at 95 %"
+        if self.method == "numeric":
+            return f"numeric, error {error:.0e}" if error else "numeric"
+        return f"simulation, ± {error:.2g} at 95 %"
 
     def __str__(self) -> str:
         return f"{self.name} = {self.text}  ({self.provenance})"

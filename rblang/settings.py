@@ -15,7 +15,7 @@ class Limits:
     items: int = 1_000_000
     template_depth: int = 40
     import_depth: int = 40
-    steps: int = 1_500_000
+    steps: int = 1_000_000
     diagram_nodes: int = 60_000_000
     states: int = 5_000_000
     equation_size: int = 200_000

@@ -70,4 +70,4 @@ def allocate(
         output.text("")
         output.result(Result(f"{measure} now", before.value, None, before.method, before.error))
         output.result(Result(f"{measure} then", 1 - after, None, before.method, before.error))
-        output.result(Result("cost", float(costs.sum()), None, "exact" if by == "redundancy" else "numeric"))
+        output.result(Result("cost", float(costs.sum())))

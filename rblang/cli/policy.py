@@ -36,7 +36,7 @@ def policy(
 
     \b
     Examples:
-      rbl policy examples/upkeep.rbl --count radar=12 --count beacon=40 --budget spend=32000
+      rbl policy examples/upkeep.rbl --count radar=12 --count beacon=40 --budget spend=20000
       rbl policy examples/obsolescence.rbl --horizon 15 --discount 0.95
     """
     from rblang.studies.asking import number

@@ -123,12 +123,14 @@ class Symbol(Expr):
 class Param(Expr):
     """A `param`: a symbol in equations, and `default` in numbers. `position` is its place in declaration order."""
 
-    __slots__ = FIELDS = ("name", "default", "position", "uncertainty")
+    FIELDS = ("name", "default", "position", "uncertainty")
+    __slots__ = ("default", "name", "position", "resolved", "uncertainty")
 
     def __init__(
         self, name: str, default: Expr | None = None, position: int = 0, uncertainty: Distribution | None = None
     ) -> None:
         self.name, self.default, self.position, self.uncertainty = name, default, position, uncertainty
+        self.resolved = None if default is None else at_defaults(default)
         self._seal()
 
     def key(self) -> object:
@@ -269,6 +271,7 @@ def nodes_of(root: Expr, kind: type[T]) -> list[T]:
 
 def at_defaults(root: Expr) -> Expr:
     """The expression with each param that has a value replaced by it."""
-    while defaults := {p: p.default for p in nodes_of(root, Param) if p.default is not None}:
-        root = substitute(root, dict(defaults.items()))
-    return root
+    if type(root) is Const:
+        return root
+    defaults: dict[Expr, Expr] = {p: p.resolved for p in nodes_of(root, Param) if p.resolved is not None}
+    return substitute(root, defaults) if defaults else root

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from rblang.ir.expressions import TIME, Expr
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Life, Scope, weakest
 from rblang.plan.plan import Question
 
+T = TypeVar("T")
 _LEVELS = np.array([1e-9, 1e-3, 0.1, 0.5])
 _LEVELS_DOWN = np.concatenate([_LEVELS, 1 - _LEVELS[-2::-1]])
 _LEVELS_UP = _LEVELS_DOWN[::-1]
@@ -166,18 +168,25 @@ class CopiedLife(SearchedLife):
 
     def __init__(self, curve: Curve) -> None:
         self.curve, self.method = curve, curve.method
+        self._latest: dict[str, tuple[Any, Any]] = {}
+
+    def _recalled(self, question: str, argument: Any, answer: Callable[[], T]) -> T:
+        """Copies of copies ask the same again and again, which would double the work at each level."""
+        if question not in self._latest or not np.array_equal(self._latest[question][0], argument):
+            self._latest[question] = np.copy(argument), answer()
+        return copy.deepcopy(self._latest[question][1])  # type: ignore[no-any-return]
 
     def at(self, times: Array) -> Chance:
-        return self.curve.at(times)
+        return self._recalled("at", times, lambda: self.curve.at(times))
 
     def intensity(self, times: Array) -> Estimate:
-        return self.curve.intensity(times)
+        return self._recalled("intensity", times, lambda: self.curve.intensity(times))
 
     def landmarks(self) -> Array:
-        return self.curve.landmarks()
+        return self._recalled("landmarks", 0, self.curve.landmarks)
 
     def corners(self, horizon: float) -> Array:
-        return self.curve.corners(horizon)
+        return self._recalled("corners", horizon, lambda: self.curve.corners(horizon))
 
     def mean(self) -> Estimate | None:
         return self.curve.mean()

@@ -44,16 +44,29 @@ def is_coherent_item(item: Item, dependencies: Dependencies) -> bool:
     return not any(isinstance(each, Not | Xor) for each in walk(decouple(item, dependencies, Question.AVAILABILITY)))
 
 
+def _with_copies(item: Item, dependencies: Dependencies) -> Iterator[tuple[Item, Dependencies]]:
+    """What is involved in the item, and in each item whose `lifetime` one of those has."""
+    pending, seen = [(item, dependencies)], set()
+    while pending:
+        subject = pending.pop()
+        for each in involved(*subject):
+            yield each, subject[1]
+            laws = (each.life, each.dormant, each.repair) if isinstance(each, Component) else ()
+            for law in (part for whole in laws if whole for part in _flattened(whole)):
+                if isinstance(law, Lifetime) and law not in seen:
+                    seen.add(law)
+                    pending.append((law.item, law.dependencies))
+
+
 def conditions_of(item: Item, dependencies: Dependencies) -> list[Condition]:
-    found = dict.fromkeys(dependencies.conditions)
-    for each in involved(item, dependencies):
-        found.update(dict.fromkeys(each.conditions))
+    found: dict[Condition, None] = {}
+    for each, ties in _with_copies(item, dependencies):
+        if each.conditions:
+            found.update(dict.fromkeys(each.conditions))
+        if each is item or (ties is not dependencies and ties.conditions):
+            found.update(dict.fromkeys(ties.conditions))
         if isinstance(each, Holds):
             found.update((c, None) for node in nodes_of(each.condition, OnChain) for c in node.chain.conditions)
-        elif isinstance(each, Component):
-            for life in _flattened(each.life):
-                if isinstance(life, Lifetime):
-                    found.update(dict.fromkeys(conditions_of(life.item, life.dependencies)))
     return list(found)
 
 
@@ -61,9 +74,9 @@ def changing_with_time(item: Item, dependencies: Dependencies) -> list[Item]:
     """The components and chains that make the item's state depend on the time."""
     return [
         each
-        for each in involved(item, dependencies)
+        for each, _ in _with_copies(item, dependencies)
         if (isinstance(each, Holds) and nodes_of(each.condition, OnChain))
-        or (isinstance(each, Component) and (each.repairable or not all(map(_is_constant, _flattened(each.life)))))
+        or (isinstance(each, Component) and (each.repairable or any(map(_changes, _flattened(each.life)))))
     ]
 
 
@@ -71,9 +84,7 @@ def _flattened(life: Distribution | None) -> tuple[Distribution, ...]:
     return life.parts if isinstance(life, Mixture) else (life,) if life else ()
 
 
-def _is_constant(life: Distribution) -> bool:
+def _changes(life: Distribution) -> bool:
     if isinstance(life, CustomReliability | CustomUnavailability):
-        return TIME not in postorder(life.reliability if isinstance(life, CustomReliability) else life.unavailability)
-    if isinstance(life, Lifetime):
-        return not changing_with_time(life.item, life.dependencies)
-    return is_family(life, "static")
+        return TIME in postorder(life.reliability if isinstance(life, CustomReliability) else life.unavailability)
+    return not isinstance(life, Lifetime) and not is_family(life, "static")

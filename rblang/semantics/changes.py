@@ -29,6 +29,7 @@ from rblang.semantics.world import World, exhausted
 from rblang.syntax import tree
 
 _DEEPEST_WITH = 20
+_STEPS_PER_WORLD = 30
 Change = tuple[tree.Expression, Located]
 
 
@@ -54,6 +55,7 @@ def evaluate_with(world: World, written: tree.With, scope: Scope) -> Value:
 def settled(world: World, found: Located) -> Value:
     """The value, with nothing left that would need its world."""
     if isinstance(found.value, Array | tuple):
+        world.spend(world.length(found), found.span)
         return tuple(settled(world, Located(element, found.span)) for element in world.elements(found))
     return coerce.item(world, found) if isinstance(found.value, Namespace) else found.value
 
@@ -88,6 +90,7 @@ def _derived(world: World, changes: Mapping[Declared, Value], repairs: bool, spa
         return world
     key = world.base or world, frozenset(merged.items()), repairs
     if key not in world.shared.worlds:
+        world.spend(_STEPS_PER_WORLD, span)
         if world.depth >= _DEEPEST_WITH:
             message = "this `with` leads to another without end"
             raise exhausted("cycle", message, span, "take what it changes out of its own definition")

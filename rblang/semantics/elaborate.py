@@ -20,6 +20,7 @@ from rblang.semantics.define import define, file_scope
 from rblang.semantics.evaluate import evaluate
 from rblang.semantics.program import Program
 from rblang.semantics.scopes import Declared, Scope
+from rblang.semantics.size import first_excess
 from rblang.semantics.survey import Survey, gather_dependencies
 from rblang.semantics.units import unit_name
 from rblang.semantics.values import Located, Namespace, Quantity, StateOf, Value, wrong_kind
@@ -56,6 +57,8 @@ class Elaboration:
         self.world = World(self.shared)
         self.queries: list[Formula] = []
         self.requirements: list[Formula] = []
+        if excess := first_excess(program.main, limits.items):
+            self.world.check_room(limits.items + 1, excess)
         with self._budget(program.main.span):
             for batch in changes:
                 self._change(batch)
@@ -113,6 +116,7 @@ class Elaboration:
     @contextmanager
     def _budget(self, span: Span) -> Iterator[None]:
         shared = self.shared
+        shared.items_made = 0
         shared.steps_left = shared.limits.steps + shared.program.size + 60 * self.world.item_count
         try:
             yield

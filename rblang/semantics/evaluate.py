@@ -170,6 +170,7 @@ def _operation(world: World, operation: tree.Operation, scope: Scope) -> Value:
     word = operation.operators[0]
     if word not in ("and", "or", "xor"):
         operands = [world.located(operand, scope) for operand in operation.operands]
+        operators.charge_for_digits(world, operands, operation.span)
         return operators.arithmetic(operands, operation.operators, operation.span)
     if scope.structure == "gate":
         return _logic(world, word, coerce.all_of(world, operation.operands, scope), operation.span, scope)

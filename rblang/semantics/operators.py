@@ -45,6 +45,14 @@ def operation(span: Span, name: str, *operands: Operand) -> Expr:
         raise error("undefined", f"`{excerpt(span)}` has no value: {fault}", span, "guard it with `if`") from None
 
 
+def charge_for_digits(world: World, operands: Sequence[Located], span: Span) -> None:
+    """Arithmetic on long exact numbers counts as many steps."""
+    for value, _ in operands:
+        if type(value) is Quantity and type(value.expr) is Const and type(number := value.expr.value) is Fraction:
+            if (bits := number.numerator.bit_length() + number.denominator.bit_length()) > 1000:
+                world.spend((bits // 1000) ** 2, span)
+
+
 def common_dimension(operands: Sequence[Located]) -> Dimension:
     dimension = coerce.quantity(operands[0]).dimension if operands else LITERAL
     for operand in operands[1:]:

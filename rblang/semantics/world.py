@@ -50,6 +50,7 @@ class Shared:
     warnings: dict[Diagnostic, None] = field(default_factory=dict)
     file_errors: list[Diagnostic] = field(default_factory=list)
     steps_left: int = 0
+    items_made: int = 0
 
 
 @dataclass(eq=False)
@@ -173,7 +174,8 @@ class World:
     def count_items(self, count: int, span: Span) -> None:
         self.check_room(count, span)
         self._items += count
-        if self.depth == 0 or len(self.shared.worlds) < 1000:
+        self.shared.items_made += count
+        if self.shared.items_made <= self.shared.limits.items:  # in all the worlds together
             self.shared.steps_left += _STEPS_PER_ITEM * count
 
     @property

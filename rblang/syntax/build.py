@@ -15,6 +15,7 @@ from rblang.syntax.words import RESERVED, canonical, exact_number, unquoted
 T = TypeVar("T")
 Parts = list[Any]
 _LONGEST_SUFFIX_RUN = 40
+_LONGEST_NAME = 500
 _DIGIT_COMMA_DIGIT = re.compile(r"[0-9],[0-9]")
 
 
@@ -234,6 +235,8 @@ class Builder(Transformer[Token, Any]):
 
     def name(self, parts: Parts) -> tree.Name:
         text, span = str(parts[0]), parts[0].value
+        if len(text) > _LONGEST_NAME:
+            raise error("too-large", f"a name may have at most {_LONGEST_NAME} characters", span, "use a `label`")
         if text in RESERVED:
             message = f"`{text}` is a reserved word, and cannot stand here"
             raise error("syntax", message, span, "something is missing before it; to use it as a name, add backticks")

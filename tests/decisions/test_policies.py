@@ -63,7 +63,7 @@ def test_one_budget_goes_where_it_saves_most(tmp_path):
     assert [(row["action"], row["share"]) for row in done["rows"]] == [
         ("careful", 1),
         ("cheap", 0.75),
-        ("careful", 0.25),
+        ("careful", close(0.25)),
     ]
     assert (done["limits"][0]["level"], done["limits"][0]["price"]) == close((12, -1))
 

@@ -74,7 +74,7 @@ def problem_of(asked: Asked, scope: Evaluator) -> Problem:
     places = {part: row for row, part in enumerate(curve.plan.parts)}
     candidates = [component for component in offered if component in places]
     if not candidates:
-        hint = "units in containers, dynamic gates and common-cause groups stay as they are; with repair, try --availability"
+        hint = "units that depend on others stay as they are; with repair, try --availability"
         raise error("unsupported", "no component here fails on its own, so none can be changed", item.span, hint)
     if left := [component.name for component in offered if component not in places]:
         message = f"left as they are, since they have no effect or depend on other units: {', '.join(left[:8])}"
