@@ -30,6 +30,7 @@ COMMANDS = {
     "effects": "effects",
     "allocate": "allocate",
     "policy": "policy",
+    "fit": "fit",
     "draw": "pictures",
 }
 """Each command's module in this package, which is imported only when the command is used."""

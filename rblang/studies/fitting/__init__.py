@@ -1,0 +1,1 @@
+"""Fits models to data, and writes them as declarations."""

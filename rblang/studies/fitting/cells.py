@@ -1,0 +1,88 @@
+"""Numbers and truth values in a column, with either decimal sign."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from rblang.diagnostics import error
+from rblang.formats.translation import PLAIN_SIGNS
+from rblang.numeric.curve import Array
+from rblang.studies.fitting.table import Column
+
+TRUTHS = {**dict.fromkeys(("true", "yes", "y"), 1.0), **dict.fromkeys(("false", "no", "n"), 0.0)}
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+|[0-9]+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def _readings(cell: str) -> list[str]:
+    """The decimal signs with which the cell is a number."""
+    return [sign for sign, pattern in _PATTERNS.items() if pattern.fullmatch(cell.translate(PLAIN_SIGNS))]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
+def _shown_by(cells: Iterable[str]) -> set[str]:
+    return {found[0] for cell in set(cells) if len(found := _readings(cell)) == 1}
+
+
+def _decimal_sign(column: Column) -> str:
+    """From the cells that read only one way, in the column and then in the table; else from the separator."""
+    table, cells = column.table, column.cells
+    if table.decimal:
+        return table.decimal
+    if shown := _shown_by(cells):
+        return next(found[0] for cell in cells if len(found := _readings(cell)) == 1)
+    unclear = [index for index, cell in enumerate(cells) if re.search("[.,]", cell) and is_number(cell)]
+    if not unclear:
+        return "."
+    if len(shown := _shown_by(cell for row in table.rows for cell in row.cells)) == 1:
+        return shown.pop()
+    usual = "," if table.separator == ";" else "."
+    if all(usual in cells[index] for index in unclear):
+        return usual
+    hint = "say which is the decimal sign, with --decimal point or --decimal comma"
+    raise column.fault(unclear[0], "could hold a decimal sign or a separator of thousands", hint)
+
+
+def numbers(column: Column, optional: bool = False) -> Array:
+    """An empty cell of an optional column is NaN."""
+    sign, values = _decimal_sign(column), []
+    plain = str.maketrans({**dict.fromkeys(".,'’ "), sign: "."})
+    for index, cell in enumerate(column.cells):
+        if optional and not cell:
+            values.append(math.nan)
+        elif (
+            _PATTERNS[sign].fullmatch(text := cell.translate(PLAIN_SIGNS))
+            and abs(value := float(text.translate(plain))) < 1e100
+        ):
+            values.append(value)
+        elif is_number(cell) and sign not in _readings(cell):
+            raise column.fault(index, f"does not have `{sign}` as its decimal sign", "write all numbers alike")
+        else:
+            raise column.fault(index, "is not a number", "write a plain number, or remove the row")
+    return np.array(values)
+
+
+def demand(column: Column, holds: np.ndarray, what: str, hint: str) -> None:
+    """Refuses the first cell for which a condition does not hold."""
+    if not holds.all():
+        raise column.fault(int(np.argmin(holds)), what, hint)
+
+
+def unit_of(column: Column, given: str | None) -> str | None:
+    if given and column.unit and given != column.unit:
+        message = f"the column `{column.title}` is in {column.unit}s, but --unit says {given}s"
+        raise error("unit", message, column.table.span(column.table.header), "leave out --unit")
+    return given or column.unit

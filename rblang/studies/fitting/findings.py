@@ -1,0 +1,139 @@
+"""What a fit hands back, and how a fitted distribution is declared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import numpy as np
+
+from rblang.diagnostics import Diagnostic, Span, printable, warning
+from rblang.formats.translation import Translation
+from rblang.studies.fitting.likelihood import Fit, Interval, Sample, fit_families
+from rblang.syntax.unparse import number_text
+from rblang.syntax.words import spelled
+from rblang.views.tables import Cell
+
+_FEW_FAILURES = 10
+_NOTABLE_MASS = 1e-4
+_BUILT_IN_NAMES = ("t", "system", "failed", "perfect", "inf", "pi", "log")
+
+
+@dataclass
+class Findings:
+    """Declarations, the same as a table, and figures on the whole fit."""
+
+    columns: Sequence[str]
+    lines: list[str] = field(default_factory=list)
+    rows: list[Sequence[Cell]] = field(default_factory=list)
+    summary: dict[str, dict[str, float]] = field(default_factory=dict)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    _names: Translation = field(default_factory=Translation)
+
+    def __post_init__(self) -> None:
+        self._names.taken.update(_BUILT_IN_NAMES)
+
+    @property
+    def text(self) -> str:
+        return "".join(f"{line}\n" for line in self.lines)
+
+    def name(self, wanted: str) -> str:
+        """A new name, as it is written in a model."""
+        return spelled(self._names.fresh("_".join(printable(wanted).split())))
+
+    def comment(self, text: str, paragraph: bool = False) -> None:
+        self.lines += [*[""] * (paragraph and bool(self.lines)), f"# {printable(text)}"]
+
+    def warn(self, message: str, hint: str | None = None, span: Span | None = None) -> None:
+        self.warnings.append(warning("fit", message, span, hint))
+
+
+def file_name(path: str) -> str:
+    return PurePath(path).name
+
+
+def figure(value: float, digits: int = 6) -> str:
+    return number_text(float(f"{value:.{digits}g}"))
+
+
+def range_text(found: Interval) -> str:
+    return f"{figure(found.low, 4)} to {figure(found.high, 4)}"
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share, 4)} %"
+
+
+def _written(fit: Fit, unit: str) -> dict[str, tuple[str, Interval, str]]:
+    """Each argument as it is declared: its form, its interval and its unit."""
+    written = {}
+    for name, found in fit.parameters.items():
+        if name == "rate":
+            written[name] = "{} / 1 " + unit, found, f" per {unit}"
+        elif name == "mu" and fit.family in ("lognormal", "loglogistic", "generalized_gamma"):
+            time = Interval(*(math.exp(min(each, 700)) for each in found))
+            if fit.family == "lognormal":
+                written["median"] = f"{{}} {unit}s", time, f" {unit}s"
+            else:
+                written[name] = f"log({{}} {unit}s)", time, f" {unit}s inside the log"
+        elif name == "scale" or fit.family in ("rayleigh", "normal", "logistic", "gumbel"):
+            written[name] = f"{{}} {unit}s", found, f" {unit}s"
+        else:
+            written[name] = "{}", found, ""
+    return written
+
+
+def distribution_text(fit: Fit, unit: str) -> str:
+    arguments = (
+        f"{name} = {form.format(figure(found.value, 7))}" for name, (form, found, _) in _written(fit, unit).items()
+    )
+    return f"{fit.family}({', '.join(arguments)})"
+
+
+RANKING = ("name", "distribution", "aic", "log_likelihood", "parameter", "value", "low", "high")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks of each distribution that is fitted."""
+
+    families: Sequence[str]
+    confidence: float
+
+
+def declare_best(findings: Findings, wanted: str, sample: Sample, unit: str, request: Request) -> str | None:
+    """Adds a `let` with the best fit, and all fits as rows. Returns its name, or None where nothing fits."""
+    attempts = fit_families(request.families, sample, request.confidence)
+    fits = [fit for fit in attempts.values() if fit]
+    if not fits:
+        return None
+    name, best = findings.name(wanted), fits[0]
+    findings.rows += [
+        (name, fit.family, fit.aic, fit.log_likelihood, parameter, *found)
+        for fit in fits
+        for parameter, found in fit.parameters.items()
+    ]
+    findings.lines.append(f"let {name} = {distribution_text(best, unit)}")
+    ranges = (f"{key} {range_text(found)}{suffix}" for key, (_, found, suffix) in _written(best, unit).items())
+    findings.comment(f"{percent(request.confidence)} intervals: {'; '.join(ranges)}")
+    if others := [f"{fit.family} +{fit.aic - best.aic:.1f}" for fit in fits[1:4]]:
+        findings.comment(f"AIC {best.aic:.1f}; next come {', '.join(others)}")
+    _add_cautions(findings, name, sample, attempts)
+    return name
+
+
+def _add_cautions(findings: Findings, name: str, sample: Sample, attempts: Mapping[str, Fit | None]) -> None:
+    if missing := [family for family, fit in attempts.items() if fit is None]:
+        findings.comment(f"The data do not determine {', '.join(missing)}")
+    if sample.failures < _FEW_FAILURES:
+        message = f"`{name}` rests on {sample.failures:g} times only, so its ranking and intervals are rough"
+        findings.warn(message, "choose the family from experience, with --distribution")
+    warn_of_mass_below_zero(findings, name, next(fit for fit in attempts.values() if fit))
+
+
+def warn_of_mass_below_zero(findings: Findings, name: str, fit: Fit) -> None:
+    if (mass := float(fit.unreliability(np.zeros(1))[0])) > _NOTABLE_MASS:
+        message = f"`{name}` puts {percent(mass)} of its times below zero, which a model takes as times of zero"
+        findings.warn(message, "if that cannot be, choose another family with --distribution")

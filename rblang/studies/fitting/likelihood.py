@@ -1,0 +1,184 @@
+"""Censored maximum likelihood over the named distributions, from the formulas that models use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from rblang.ir.distributions import slot
+from rblang.ir.expressions import TIME, Const, Expr, Op, fold
+from rblang.ir.families import FAMILIES
+from rblang.numeric.curve import Array
+from rblang.numeric.operations import apply, to_float
+
+_TINY = 1e-300
+_STEP = 1e-3  # of the free coordinates, which are scaled to the data's spread
+_FARTHEST = 30.0
+
+
+class Sample(NamedTuple):
+    """Each time lies between `low` and `high`: equal if it is known, and `high` infinite if it has not come."""
+
+    low: Array
+    high: Array
+    weight: Array
+
+    @property
+    def failures(self) -> float:
+        return float(self.weight[np.isfinite(self.high)].sum())
+
+    def merged(self) -> Sample:
+        bounds, which = np.unique(np.stack([self.low, self.high]), axis=1, return_inverse=True)
+        weight = np.bincount(which.ravel(), self.weight).astype(float)
+        return Sample(*(each[weight > 0] for each in (bounds[0], bounds[1], weight)))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`values` turns a place and a spread (of the logarithm, unless the family is signed) into its parameters."""
+
+    size: int
+    values: Callable[[Any, Any, Any], tuple[Any, ...]]
+
+
+CANDIDATES = {
+    "exponential": Candidate(1, lambda mu, sigma, _: (np.exp(-mu),)),
+    "weibull": Candidate(2, lambda mu, sigma, _: (1 / sigma, np.exp(mu), 0.0)),
+    "rayleigh": Candidate(1, lambda mu, sigma, _: (np.exp(mu),)),
+    "gamma": Candidate(2, lambda mu, sigma, _: (sigma**-2, sigma**-2 * np.exp(-mu))),
+    **dict.fromkeys(
+        ("lognormal", "loglogistic", "normal", "logistic", "gumbel"), Candidate(2, lambda mu, sigma, _: (mu, sigma))
+    ),
+    # So near 0 its formula loses more digits than it differs from the lognormal.
+    "generalized_gamma": Candidate(3, lambda mu, sigma, skew: (mu, sigma, skew if abs(skew) > 2e-4 else 0.0)),
+}
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`parameters` are the family's own, without those that are held at 0."""
+
+    family: str
+    parameters: dict[str, Interval]
+    log_likelihood: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.parameters) - 2 * self.log_likelihood
+
+    def unreliability(self, times: Array) -> Array:
+        family = FAMILIES[self.family]
+        values = [self.parameters[name].value if name in self.parameters else 0.0 for name in family.parameters]
+        with np.errstate(all="ignore"):
+            return _formula(family.unreliability, dict(zip(map(slot, family.parameters), values, strict=True)), times)
+
+
+def _formula(root: Expr, slots: Mapping[Expr, Any], times: Array) -> Array:
+    def visit(node: Expr, operands: list[Any]) -> Any:
+        if isinstance(node, Op):
+            return apply(node.name, operands)
+        return to_float(node.value) if isinstance(node, Const) else times if node == TIME else np.float64(slots[node])
+
+    return np.broadcast_to(fold(root, visit), times.shape) if len(times) else times
+
+
+class _Likelihood:
+    def __init__(self, name: str, sample: Sample) -> None:
+        self.family, self.candidate = FAMILIES[name], CANDIDATES[name]
+        low, high, weight = sample
+        kinds = low == high, np.isinf(high), (low < high) & np.isfinite(high)
+        self.exact, self.running, self.after, self.before = low[kinds[0]], low[kinds[1]], low[kinds[2]], high[kinds[2]]
+        self.weight = np.concatenate([weight[kind] for kind in kinds])
+        self.failures = sample.failures
+        times = np.where(np.isinf(high), low, (low + high) / 2)
+        times = times if self.family.signed else np.log(times)
+        self.centre = float(np.average(times, weights=weight))
+        spread = math.sqrt(np.average((times - self.centre) ** 2, weights=weight))
+        self.spread = spread if self.candidate.size > 1 and spread else self.centre if self.family.signed else 1.0
+
+    def values(self, point: Array) -> tuple[Any, ...]:
+        place, spread, skew = (*point, 0.0, 0.0)[:3]
+        return self.candidate.values(self.centre + self.spread * place, self.spread * np.exp(spread), skew)
+
+    def chances(self, point: Array) -> Array:
+        family = self.family
+        slots = dict(zip(map(slot, family.parameters), self.values(point), strict=True))
+        up, down = family.reliability, family.unreliability
+        # What a signed family puts below zero has failed by any time.
+        early = np.where(self.after > 0, _formula(down, slots, self.after), 0.0)
+        late = _formula(up, slots, self.after) - _formula(up, slots, self.before)
+        between = np.where(early < 0.5, _formula(down, slots, self.before) - early, late)
+        return np.concatenate([_formula(family.density, slots, self.exact), _formula(up, slots, self.running), between])
+
+    def __call__(self, point: Array) -> float:
+        """The negative log-likelihood for each failure."""
+        return float(
+            -self.weight @ np.log(np.clip(np.nan_to_num(self.chances(point)), _TINY, 1 / _TINY)) / self.failures
+        )
+
+
+def _slopes(function: Callable[[Array], Any], point: Array, step: float = _STEP) -> Array:
+    steps = step * np.eye(len(point))
+    return np.array([(np.asarray(function(point + each)) - function(point - each)) / (2 * step) for each in steps])
+
+
+def _maximum(cost: _Likelihood) -> tuple[Array, Array] | None:
+    """The best point and its covariance. None unless the likelihood has a proper peak there."""
+    size = cost.candidate.size
+    starts = [np.array([place, spread, 0.5][:size]) for place in (0.0, 2.0, 8.0) for spread in (0.0, 2.0)]
+    point = min(starts, key=cost)
+    simplex = {"initial_simplex": np.vstack([point, point + 0.5 * np.eye(size)]), "xatol": 1e-4, "fatol": 1e-9}
+    point = optimize.minimize(cost, point, method="Nelder-Mead", options={**simplex, "maxfev": 400 * size}).x
+    settled = False
+    for _ in range(9):  # Newton's steps polish it
+        curvature = _slopes(lambda x: _slopes(cost, x), point)
+        if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() < 1e-6:
+            return None
+        covariance = np.linalg.inv(curvature)
+        if settled:
+            proper = np.abs(point[1:]).max(initial=0) < _FARTHEST and (cost.chances(point) > _TINY).all()
+            return (point, covariance / cost.failures) if proper else None
+        move = covariance @ _slopes(cost, point, _STEP / 30)
+        point, settled = point - move, bool((np.abs(move) < 1e-5 * np.sqrt(np.diag(covariance))).all())
+    return None
+
+
+def fit_family(name: str, sample: Sample, confidence: float) -> Fit | None:
+    """The intervals are Wald's, on the logarithm of each parameter that is positive."""
+    if len(np.unique(sample.high[np.isfinite(sample.high)])) < CANDIDATES[name].size:
+        return None
+    cost, score = _Likelihood(name, sample), special.ndtri((1 + confidence) / 2)
+    names = cost.family.parameters[: cost.candidate.size]
+    positive = np.array([each not in ("mu", "mean", "lambda") for each in names])
+
+    def unbounded(point: Array) -> Array:
+        values = np.array(cost.values(point)[: len(names)])
+        return np.where(positive, np.log(np.abs(values)), values)
+
+    with np.errstate(all="ignore"):
+        if (found := _maximum(cost)) is None:
+            return None
+        point, covariance = found
+        slopes, centre = _slopes(unbounded, point), unbounded(point)
+        margin = score * np.sqrt(np.diag(slopes.T @ covariance @ slopes))
+        ends = np.array([np.where(positive, np.exp(each), each) for each in (centre, centre - margin, centre + margin)])
+        parameters = {each: Interval(*map(float, column)) for each, column in zip(names, ends.T, strict=True)}
+        return Fit(name, parameters, -cost(point) * cost.failures)
+
+
+def fit_families(names: Sequence[str], sample: Sample, confidence: float) -> dict[str, Fit | None]:
+    """The best by AIC first, and those without a fit last."""
+    sample = sample.merged()
+    fits = {name: fit_family(name, sample, confidence) for name in dict.fromkeys(names)}
+    return dict(sorted(fits.items(), key=lambda pair: pair[1].aic if pair[1] else math.inf))
