@@ -24,6 +24,9 @@ with the reason for one of its kind that it cannot solve."""
 
 def _solvers() -> Iterator[Solver]:
     """The best first. Each is imported only when those before it have declined."""
+    from rblang.numeric.generated import generated_curve
+
+    yield generated_curve
     from rblang.numeric.containers.solver import container_curve
 
     yield container_curve
@@ -75,7 +78,4 @@ def _solved(part: Item, question: Question, scope: Evaluator) -> Curve:
             refusal = declined
     if scope.simulator is None:
         raise refusal
-    try:
-        return scope.simulator.curve(part, question, scope)
-    except NotApplicable:
-        raise refusal from None
+    return scope.simulator.curve(part, question, scope, refusal)

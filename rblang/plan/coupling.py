@@ -2,36 +2,150 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 
-from rblang.diagnostics import error
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.expressions import OnChain, nodes_of
-from rblang.ir.families import is_family
-from rblang.ir.items import Component, Holds, Item, LoadShare, Not, Priority, Spare, Standby, Xor, rewritten, walk
+from rblang.ir.expressions import Const, Expr, op
+from rblang.ir.families import constant_rate
+from rblang.ir.items import (
+    Component,
+    Constant,
+    Holds,
+    Item,
+    LoadShare,
+    Not,
+    Priority,
+    Spare,
+    Standby,
+    Vote,
+    Xor,
+    rewritten,
+    walk,
+)
+from rblang.plan.dynamic.bearing import acting, bearing_on, places
+from rblang.plan.dynamic.causes import expand_causes
+from rblang.plan.dynamic.nature import check_meaning, recovering
+from rblang.plan.dynamic.partition import partition
+from rblang.plan.dynamic.triggers import static_triggers, with_triggers_as_gates
 from rblang.plan.plan import Coupled, Question
+
+_DYNAMIC = (Standby, LoadShare, Spare, Priority, Holds)
 
 
 def decouple(item: Item, dependencies: Dependencies, question: Question) -> Item:
     """The same item as votes, negations and networks over `Component` and `Coupled` leaves."""
-    items = list(walk(item))
-    if dependencies.triggers or dependencies.restrictions or dependencies.common_causes or dependencies.maintained:
-        raise error("unsupported", "triggers, sequences, common causes, crews and stocks are not built yet")
-    whole = Coupled(item, dependencies, name=item.name, span=item.span)
-    components = [each for each in items if isinstance(each, Component)]
-    if question is Question.RELIABILITY and not isinstance(item, Component):
-        negated = any(isinstance(each, Not | Xor) for each in items)
-        if any(c.repairable or (negated and not is_family(c.life, "static")) for c in components):
-            return whole
-    dynamic = [each for each in items if isinstance(each, Standby | LoadShare | Spare | Priority | Holds)]
-    if not dynamic:
-        return item
-    uses = Counter(child for each in items for child in each.children)
-    chains = Counter(
-        c for h in dynamic if isinstance(h, Holds) for c in {n.chain for n in nodes_of(h.condition, OnChain)}
+    first_failure = question is Question.RELIABILITY
+    if not is_tied(dependencies):
+        if isinstance(item, Holds):
+            return _coupled(item, Dependencies())
+        if _is_plain(item, first_failure):
+            return item
+    ties = bearing_on(item, dependencies, _fatal(item) if first_failure and dependencies.maintained else ())
+    item, ties = as_logic(item, ties)
+    items = acting(item, ties)
+    seeds = {each for each in items if isinstance(each, _DYNAMIC)}
+    if first_failure:
+        # To have worked throughout, each part of a series must have. No other logic lets parts answer apart.
+        seeds.update(each for each in recovering(items, ties) if each.children and not _is_series(each))
+    return partition(item, items, ties, seeds, _coupled) if seeds or is_tied(ties) else item
+
+
+def is_tied(dependencies: Dependencies) -> bool:
+    """Whether there is any dependency besides containers."""
+    ties = dependencies.triggers, dependencies.restrictions, dependencies.common_causes, dependencies.maintained
+    return any(ties)
+
+
+def as_logic(item: Item, ties: Dependencies, triggers_too: bool = True) -> tuple[Item, Dependencies]:
+    """Checks that all has a meaning, and writes as gates the common causes and triggers that can be."""
+    items = acting(item, ties)
+    recovers = recovering(items, ties)
+    check_meaning(items, ties, recovers)
+    expanded, kept = expand_causes(ties.common_causes, items)
+    ties = replace(ties, common_causes=kept)
+    static = static_triggers(items, ties, recovers) if triggers_too and ties.triggers else []
+    if static and (gates := with_triggers_as_gates(items, static)):
+        gone = set(static)
+        item, ties = gates[item], _mapped(replace(ties, triggers=[t for t in ties.triggers if t not in gone]), gates)
+    if expanded:
+        mapping = rewritten(acting(item, ties), expanded)
+        own = {member: events.inputs[0] for member, events in expanded.items()}
+        triggers = [replace(t, dependents=tuple(own.get(each, each) for each in t.dependents)) for t in ties.triggers]
+        item, ties = mapping[item], _mapped(replace(ties, triggers=triggers), mapping)
+    return item, ties
+
+
+def _mapped(ties: Dependencies, mapping: Mapping[Item, Item]) -> Dependencies:
+    return replace(
+        ties,
+        triggers=[replace(trigger, cause=mapping[trigger.cause]) for trigger in ties.triggers],
+        restrictions=[replace(each, items=tuple(mapping[i] for i in each.items)) for each in ties.restrictions],
+        claimants=[mapping[each] for each in ties.claimants],  # type: ignore[misc]
     )
-    shared = any(uses[inner] > 1 for each in dynamic for inner in walk(*each.children) if inner.name)
-    if shared or (chains and (question is Question.RELIABILITY or max(chains.values()) > 1)):
-        return whole
-    parts = {each: Coupled(each, Dependencies(), name=each.name, span=each.span) for each in dynamic}
-    return rewritten([item], dict(parts.items()))[item]
+
+
+def _is_plain(item: Item, first_failure: bool) -> bool:
+    """The quick test for a static model."""
+    for each in walk(item):
+        if isinstance(each, Component):
+            if first_failure and each.repairable:
+                return each is item
+        elif isinstance(each, _DYNAMIC) or (first_failure and isinstance(each, Not | Xor)):
+            return False
+    return True
+
+
+def _is_series(item: Item) -> bool:
+    return isinstance(item, Vote) and item.need == len(item.inputs)
+
+
+def _fatal(item: Item) -> set[Item]:
+    """What fails the item by failing."""
+    found, pending = {item}, [item]
+    while pending:
+        if _is_series(each := pending.pop()):
+            pending += set(each.children) - found
+            found.update(each.children)
+    return found
+
+
+def _coupled(top: Item, ties: Dependencies) -> Coupled:
+    """Gives a part the plainest form that has the same meaning, since more methods take that."""
+    if not is_tied(ties) and not ties.claimants:
+        items = list(walk(top))
+        if top.children and all(isinstance(each, Holds | Constant | Vote | Not | Xor) for each in items):
+            top = Holds(_condition(items), name=top.name, span=top.span, label=top.label)
+        elif any(isinstance(each, Component) and each.life and constant_rate(each.life) is None for each in items):
+            top = _without_spare_gates(items)
+    return Coupled(top, ties, name=top.name, span=top.span, label=top.label)
+
+
+def _condition(items: list[Item]) -> Expr:
+    """Static logic over conditions on chains, as one condition."""
+    works: dict[Item, Expr] = {}
+    for item in items:
+        inputs = [works[child] for child in item.children]
+        if isinstance(item, Holds | Constant):
+            works[item] = item.condition if isinstance(item, Holds) else Const(int(item.works))
+        elif not isinstance(item, Vote):
+            odd = op("xor", *(op("not", each) for each in inputs))
+            works[item] = op("not", inputs[0] if isinstance(item, Not) else odd)
+        elif item.need in (1, len(inputs)):
+            works[item] = op("or" if item.need == 1 else "and", *inputs)
+        else:
+            works[item] = op("ge", op("add", *inputs), item.need)
+    return works[items[-1]]
+
+
+def _without_spare_gates(items: list[Item]) -> Item:
+    """A spare gate that competes with none is a standby container."""
+    result: dict[Item, Item] = {}
+    for item in items:
+        children = tuple(result[child] for child in item.children)
+        if isinstance(item, Spare):
+            readiness = tuple(ready for _, ready in places(item))
+            result[item] = Standby(children, readiness, name=item.name, span=item.span, label=item.label)
+        else:
+            result[item] = item if children == item.children else item.with_children(children)
+    return result[items[-1]]

@@ -1,0 +1,30 @@
+"""Solves a part through the Markov chain that is generated from it."""
+
+from __future__ import annotations
+
+from rblang.diagnostics import NotApplicable
+from rblang.ir.items import Item
+from rblang.numeric.curve import Curve, Scope
+from rblang.plan.generate import NEEDS_VALUES, Generated, generate
+from rblang.plan.plan import Question
+
+
+def generated_curve(part: Item, question: Question, scope: Scope) -> Curve:
+    """One chain serves all values of the params, unless they decide its shape."""
+
+    def attempt() -> Generated | NotApplicable:
+        try:
+            return generate(part, question, scope.settings)
+        except NotApplicable as refusal:
+            return refusal  # kept too, since finding that a chain is too large takes time
+
+    generated = scope.planned(("generated", part, question), attempt)
+    if isinstance(generated, NotApplicable):
+        if generated.diagnostics[0].code != NEEDS_VALUES:
+            raise NotApplicable(generated.diagnostics)
+        generated = generate(part, question, scope.settings, scope.number)
+    for warning in generated.warnings:
+        scope.warn(warning)
+    from rblang.numeric.markov.curve import ChainCurve
+
+    return ChainCurve(generated.found, question, scope)
