@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rblang.numeric.curve import Array
-from rblang.numeric.tables import Sweeper
+from rblang.numeric.tables import Nodes, Sweeper, add_rows
 
-Nodes = NDArray[np.integer]
 _CELLS = 1 << 21
 _MOST_PAIR_CELLS = 1 << 24
 _CANCELLED = 1e-5  # a difference this much smaller than its terms has lost too many digits
@@ -27,24 +25,13 @@ def table_slopes(table: Sweeper, up: Array, down: Array, conditionals: bool) -> 
     return tuple(results)
 
 
-def _add_rows(target: Array, rows: Nodes, values: Array) -> None:
-    """`target[rows] += values`, where rows may repeat."""
-    width = target.shape[1]
-    cells = rows if width == 1 else (rows[:, None] * np.int64(width) + np.arange(width)).ravel()
-    np.add.at(target.reshape(-1), cells, values.ravel())
-
-
 class _Descent:
     """`works` and `fails` are the chances onward from each node, and `reach` the chance of coming to it."""
 
     def __init__(self, table: Sweeper, up: Array, down: Array) -> None:
         self.table, self.up, self.down = table, up, down
         self.works, self.fails = table.all_nodes(up, down, 1.0), table.all_nodes(up, down, 0.0)
-        self.reach = reach = np.zeros(self.works.shape)
-        reach[-1] = 1.0
-        for variable, start, end in reversed(table.levels):
-            _add_rows(reach, table.high[start:end], reach[start:end] * up[variable])
-            _add_rows(reach, table.low[start:end], reach[start:end] * down[variable])
+        self.reach = table.reach(up, down)
         self.variables, self.starts, ends = np.array(table.levels).T
         self.widths = ends - self.starts
 
@@ -72,7 +59,7 @@ class _Descent:
             for row, children, chance in ((0, table.high, self.up), (2, table.low, self.down)):
                 onward = here * both.take(children[start:end], 0)
                 results[row : row + 2, variable] = (onward.sum(axis=0) + over).reshape(2, cases)
-                _add_rows(landing, depth.take(children[start:end]), onward * np.tile(chance[variable], 2))
+                add_rows(landing, depth.take(children[start:end]), onward * np.tile(chance[variable], 2))
 
     def _by_level(self, values: Array) -> Array:
         return np.add.reduceat(self.reach * values, self.starts, axis=0)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rblang.numeric.curve import Array
 from rblang.plan.kernel import Indexes, levels
 
+Nodes = NDArray[np.integer]
 _CELLS = 1 << 22
 _CACHED_CELLS = 1 << 17
 _BLOCK_CELLS = 1 << 14
@@ -27,23 +29,32 @@ class Sweeper:
         """The chances of reaching node 1 and node 0."""
         cases = up.shape[1]
         if cases * len(self.variable) <= _SMALL_WORK * len(self.levels):
-            both = self._reach(np.tile(up, 2), np.tile(down, 2), np.repeat([1.0, 0.0], cases))
+            both = self._ending_at(np.tile(up, 2), np.tile(down, 2), np.repeat([1.0, 0.0], cases))
             total = both[:cases] + both[cases:]
             return both[:cases] / total, both[cases:] / total
         # Only the smaller chance needs its own sum. A sample says which that is likely to be.
         side = np.zeros(cases)
         if cases >= 64:
             stride = int(cases**0.5)
-            sample = self._reach(
+            sample = self._ending_at(
                 up[:, stride // 2 :: stride], down[:, stride // 2 :: stride], side[stride // 2 :: stride]
             )
             side[:] = sample[np.minimum(np.arange(cases) // stride, len(sample) - 1)] > 0.5
-        small = self._reach(up, down, side)
+        small = self._ending_at(up, down, side)
         wrong = np.flatnonzero(small > 0.75)
         if len(wrong):
             side[wrong] = 1.0 - side[wrong]
-            small[wrong] = self._reach(up[:, wrong], down[:, wrong], side[wrong])
+            small[wrong] = self._ending_at(up[:, wrong], down[:, wrong], side[wrong])
         return np.where(side, small, 1.0 - small), np.where(side, 1.0 - small, small)
+
+    def reach(self, up: Array, down: Array) -> Array:
+        """The chance of coming to each node from the root."""
+        reach = np.zeros((len(self.variable), up.shape[1]))
+        reach[-1] = 1.0
+        for variable, start, end in reversed(self.levels):
+            add_rows(reach, self.high[start:end], reach[start:end] * up[variable])
+            add_rows(reach, self.low[start:end], reach[start:end] * down[variable])
+        return reach
 
     def all_nodes(self, up: Array, down: Array, side: float) -> Array:
         """From each node, the chance of reaching the node `side`."""
@@ -52,7 +63,7 @@ class Sweeper:
         _sweep(values, self.levels, self.high, self.low, [start for _, start, _ in self.levels], up, down)
         return values
 
-    def _reach(self, up: Array, down: Array, side: Array) -> Array:
+    def _ending_at(self, up: Array, down: Array, side: Array) -> Array:
         """For each case, the chance of reaching the node `side`."""
         cases = len(side)
         size, rows, high, low = self._ring if cases > 2 else self._plain
@@ -87,6 +98,13 @@ class Sweeper:
             free = rows[-1] + width
         nodes[2:] += np.repeat(np.array(rows) - [start for _, start, _ in self.levels], widths).astype(np.int32)
         return size, rows, nodes[self.high], nodes[self.low]
+
+
+def add_rows(target: Array, rows: Nodes, values: Array) -> None:
+    """`target[rows] += values`, where rows may repeat."""
+    width = target.shape[1]
+    cells = rows if width == 1 else (rows[:, None] * np.int64(width) + np.arange(width)).ravel()
+    np.add.at(target.reshape(-1), cells, values.ravel())
 
 
 def _sweep(

@@ -24,15 +24,19 @@ def gate_function(store: Functions, gate: Gate, inputs: list[Function], large: b
         return at_least(store, gate.need, inputs)
     if large and 2 < len(inputs) <= _FEW:
         return reduce(_JOINS[gate.kind], sorted(inputs, key=Function.node_count))
-    return _joined(_JOINS[gate.kind], inputs)
+    return _joined(store, _JOINS[gate.kind], inputs)
 
 
-def _joined(join: Callable[[Function, Function], Function], inputs: list[Function]) -> Function:
+def _joined(store: Functions, join: Callable[[Function, Function], Function], inputs: list[Function]) -> Function:
     """Many inputs are first joined in pairs, so that none is copied more than a few times whatever their order."""
+
+    def joined(first: Function, second: Function) -> Function:
+        return store.kept(join(first, second))
+
     inputs = _deepest_first(inputs)
     while len(inputs) > _FEW:
-        inputs = [reduce(join, inputs[index : index + 2]) for index in range(0, len(inputs), 2)]
-    return reduce(join, inputs)
+        inputs = [reduce(joined, inputs[index : index + 2]) for index in range(0, len(inputs), 2)]
+    return reduce(joined, inputs)
 
 
 def _depth(function: Function) -> int:
@@ -47,11 +51,11 @@ def _deepest_first(functions: list[Function]) -> list[Function]:
 
 def at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
     if need == 1:
-        return _joined(Function.__or__, inputs) if inputs else store.false
+        return _joined(store, Function.__or__, inputs) if inputs else store.false
     reached = [store.true] + [store.false] * need
     for done, function in enumerate(_deepest_first(inputs), 1):
         for count in range(min(done, need), max(0, need - 1 - len(inputs) + done), -1):
-            reached[count] = function.ite(reached[count - 1], reached[count])
+            reached[count] = store.kept(function.ite(reached[count - 1], reached[count]))
     return reached[need]
 
 
@@ -68,6 +72,7 @@ def _network(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Fun
             for vertex in group:
                 sources = [fed[source] for source in wiring.feeders[vertex]]
                 function = works[vertex] & at_least(store, wiring.needs[vertex], sources)
+                function |= fed[vertex]  # so that it rises even in a store that prunes
                 changed |= len(group) > 1 and function != fed[vertex]
                 fed[vertex] = function
             group.reverse()
@@ -89,7 +94,7 @@ def _by_elimination(store: Functions, wiring: Wiring, works: Sequence[Function])
             for source, inward in before[vertex].items():
                 if source != target:
                     direct = before[target].get(source, store.false)
-                    before[target][source] = works[vertex].ite(direct | (inward & onward), direct)
+                    before[target][source] = store.kept(works[vertex].ite(direct | (inward & onward), direct))
                     after[source][target] = None
     return before[END].get(START, store.false)
 

@@ -127,6 +127,10 @@ class Functions(_Store[BDDFunction]):
         self.false, self.true = manager.false(), manager.true()
         self.variable = manager.var
 
+    def kept(self, function: Function) -> Function:
+        """What is kept of each result within a gate. A store for bounds keeps less."""
+        return function
+
 
 class Families(_Store[ZBDDFunction]):
     """Families of sets, as zero-suppressed diagrams. `false` has no set, and `true` only the empty one."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 from rblang.diagnostics import error
 from rblang.ir.items import Item
@@ -15,10 +15,27 @@ from rblang.plan.survey import Survey, is_flat
 from rblang.settings import Settings
 
 
+class Unbuilt(NamedTuple):
+    """A step that still needs its diagram. `inputs` are the circuit's variables."""
+
+    inputs: tuple[int, ...]
+    circuit: Circuit
+    name: str
+
+
+class Outline(NamedTuple):
+    """A plan before any diagram is built."""
+
+    parts: tuple[Item, ...]
+    steps: tuple[Threshold | Negation | Unbuilt, ...]
+
+
 def plan_structure(item: Item, settings: Settings) -> Plan:
-    """The plan of votes, negations and networks over independent leaves. Leaves that constants mask are left out."""
+    """The plan of votes, negations and networks over independent leaves. Leaves that cannot matter may be left out."""
+    parts, steps = outline(item)
+    circuits = dict.fromkeys(step.circuit for step in steps if isinstance(step, Unbuilt))
     try:
-        return plan_with(item, lambda circuit, _: build_diagram(circuit, settings))
+        tables = {circuit: build_diagram(circuit, settings) for circuit in circuits}
     except TooLarge:
         raise error(
             "too-large",
@@ -26,45 +43,41 @@ def plan_structure(item: Item, settings: Settings) -> Plan:
             item.span,
             "ask for guaranteed bounds with `unavailability_lower` and `unavailability_upper`, or raise --max-nodes",
         ) from None
+    return Plan(parts, tuple(_built(s, tables[s.circuit]) if isinstance(s, Unbuilt) else s for s in steps))
 
 
-def plan_with(item: Item, build: Callable[[Circuit, tuple[int, ...]], Table]) -> Plan:
-    """`build` is given each distinct module that needs a diagram, and the values that are its variables."""
+def outline(item: Item) -> Outline:
     logic, root, found = simplified(item)
     if root <= WORKS:
-        return Plan((), (Threshold((), WORKS - root, item.name),))
+        return Outline((), (Threshold((), WORKS - root, item.name),))
     leaves = [node for node in found.order if node in logic.parts]
     values = {node: value for value, node in enumerate(leaves)}
-    steps: list[Step] = []
-    tables: dict[Circuit, Table] = {}
+    steps: list[Threshold | Negation | Unbuilt] = []
     for node in found.order:
         gate = logic.gates[node]
         if not gate.inputs or not found.is_module[node]:
             continue
         name = logic.names.get(node, "")
         if gate.kind not in (Kind.XOR, Kind.NETWORK) and is_flat(gate, found):
-            steps.append(_flat_step(gate, tuple(values[child] for child in gate.inputs), name))
+            steps.append(_flat_step(gate, tuple(map(values.__getitem__, gate.inputs)), name))
         else:
             circuit, variables = _circuit(logic, node, found)
-            inputs = tuple(values[variable] for variable in variables)
-            if circuit not in tables:
-                tables[circuit] = build(circuit, inputs)
-            steps.append(_diagram_step(tables[circuit], inputs, name))
+            steps.append(Unbuilt(tuple(map(values.__getitem__, variables)), circuit, name))
         values[node] = len(leaves) + len(steps) - 1
-    return Plan(tuple(logic.parts[node] for node in leaves), tuple(steps))
+    return Outline(tuple(logic.parts[node] for node in leaves), tuple(steps))
 
 
-def _flat_step(gate: Gate, inputs: tuple[int, ...], name: str) -> Step:
+def _flat_step(gate: Gate, inputs: tuple[int, ...], name: str) -> Threshold | Negation:
     if gate.kind is Kind.NOT:
         return Negation((inputs[0],), name)
     need = len(inputs) if gate.kind is Kind.SERIES else 1 if gate.kind is Kind.PARALLEL else gate.need
     return Threshold(inputs, need, name)
 
 
-def _diagram_step(table: Table, inputs: tuple[int, ...], name: str) -> Step:
+def _built(step: Unbuilt, table: Table) -> Step:
     if table.root <= WORKS:
-        return Threshold((), WORKS - table.root, name)
-    return Diagram(tuple(inputs[index] for index in table.order), table.variable, table.high, table.low, name)
+        return Threshold((), WORKS - table.root, step.name)
+    return Diagram(tuple(step.inputs[index] for index in table.order), *table[:3], step.name)
 
 
 def _circuit(logic: Logic, root: int, found: Survey) -> tuple[Circuit, list[int]]:

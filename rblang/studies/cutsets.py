@@ -129,7 +129,7 @@ def _rarity(chance: float) -> int:
 def _warn(item: Item, events: Events, paths: bool, scope: Evaluator) -> None:
     if wholes := [part for part in events.plan.parts if not _is_unit(part)]:
         more = f", as do {len(wholes) - 1} more" if len(wholes) > 1 else ""
-        message = f"`{event_name(wholes[0])}` counts as one event{more}: the sets do not look inside containers, dynamic gates or chains"
+        message = f"`{event_name(wholes[0])}` counts as one event{more}: no set looks inside it"
         scope.warn(warning("one-event", message, wholes[0].span))
     if not events.coherent:
         state = "have failed" if paths else "work"
