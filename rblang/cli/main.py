@@ -32,6 +32,8 @@ COMMANDS = {
     "policy": "policy",
     "fit": "fit",
     "draw": "pictures",
+    "plot": "pictures",
+    "report": "pictures",
 }
 """Each command's module in this package, which is imported only when the command is used."""
 

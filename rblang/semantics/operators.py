@@ -49,8 +49,7 @@ def charge_for_digits(world: World, operands: Sequence[Located], span: Span) -> 
     """Arithmetic on long exact numbers counts as many steps."""
     for value, _ in operands:
         if type(value) is Quantity and type(value.expr) is Const and type(number := value.expr.value) is Fraction:
-            if (bits := number.numerator.bit_length() + number.denominator.bit_length()) > 1000:
-                world.spend((bits // 1000) ** 2, span)
+            world.spend(((number.numerator.bit_length() + number.denominator.bit_length()) // 1000) ** 2, span)
 
 
 def common_dimension(operands: Sequence[Located]) -> Dimension:

@@ -20,6 +20,14 @@ def number(model: Compilation, text: str) -> float:
     return model.evaluator().number(formula.value)
 
 
+def time_of(model: Compilation, at: str | None) -> float | None:
+    """Read as a measure's argument, so that its unit and its range are checked."""
+    if at is None:
+        return None
+    model.result(model.formula(f"reliability(perfect, ({at}))"))
+    return number(model, at)
+
+
 @dataclass(frozen=True)
 class Asked:
     """An item's reliability or availability at one time, as the model stands."""

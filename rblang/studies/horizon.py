@@ -1,0 +1,58 @@
+"""A span of time that shows how a measure changes, for when none is given."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import error
+from rblang.ir.expressions import TIME, Expr, nodes_of, postorder
+from rblang.ir.items import Item
+from rblang.ir.measures import Measure
+from rblang.numeric.curve import Array
+from rblang.numeric.evaluator import Evaluator
+from rblang.numeric.measures import FIRST_FAILURE
+from rblang.plan.plan import Question
+
+_SETTLED = 0.01
+_PERIODS = 4
+
+
+def horizon_of(model: Compilation, expression: str) -> float:
+    """When the measures in the expression have made 99 % of their change, rounded up to two digits."""
+    scope, found = model.evaluator(), []
+    for formula in model.formulas(expression):
+        for measure in nodes_of(formula.value, Measure) if isinstance(formula.value, Expr) else ():
+            if any(TIME in postorder(argument) for argument in measure.args):
+                found.append(_horizon(measure, scope))
+    if not found:
+        hint = "write `t` for the time in it, or give a range, as `--over t=0..100`"
+        raise error("usage", f"`{expression}` has no measure over `t` to take a range of time from", hint=hint)
+    longest = max(found) or 1.0
+    step = 10.0 ** (math.floor(math.log10(longest)) - 1)
+    return math.ceil(longest / step) * step
+
+
+def _horizon(measure: Measure, scope: Evaluator) -> float:
+    if not isinstance(measure.subject, Item):
+        name = "expected" if measure.name == "accumulated" else measure.name
+        at_time = Measure(name, measure.subject, measure.dependencies, ("t",), (TIME,), None, measure.span)
+        times = np.geomspace(1e-6, 1e9, 76)
+        return _settling(times, scope.array(at_time, {TIME: times}))
+    question = Question.RELIABILITY if measure.name in FIRST_FAILURE or measure.part else Question.AVAILABILITY
+    curve = scope.curve(measure.subject, measure.dependencies, question)
+    marks = curve.landmarks()
+    if curve.period:
+        return _PERIODS * curve.period
+    if not len(marks := marks[marks > 0]):
+        return 0.0
+    times = np.geomspace(marks.min() / 1000, marks.max() * 30, 200)
+    return _settling(times, curve.at(times).down)
+
+
+def _settling(times: Array, values: Array) -> float:
+    distance = np.abs(values - values[-1])
+    unsettled = np.flatnonzero(distance > _SETTLED * distance.max())
+    return float(times[unsettled[-1] + 1]) if len(unsettled) else 0.0

@@ -1,0 +1,33 @@
+"""Matplotlib figures, without pyplot and its global state."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import TYPE_CHECKING
+
+from rblang.diagnostics import error
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """The size is in inches."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        hint = "install rblang with its `plot` extra, or run `pip install matplotlib`"
+        raise error("missing-extra", "plots and PNG pictures need matplotlib", hint=hint) from None
+    return Figure(figsize=(width, height), facecolor="white")
+
+
+def figure_bytes(figure: Figure, kind: str, dpi: float = 150) -> bytes:
+    """The same bytes on each run."""
+    import matplotlib
+
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with io.BytesIO() as file, matplotlib.rc_context({"svg.hashsalt": "rblang"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
+        return file.getvalue()

@@ -1,0 +1,59 @@
+"""Chooses the kind of diagram for what is drawn, and writes it."""
+
+from __future__ import annotations
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import ModelError, error
+from rblang.ir.chains import Chain
+from rblang.ir.expressions import OnChain
+from rblang.ir.items import Holds, Item, Not, Priority, Spare, Vote, Xor
+from rblang.views.drawing import dot
+from rblang.views.drawing.blocks import block_diagram
+from rblang.views.drawing.outline import outline_of
+from rblang.views.drawing.picture import Picture, as_svg
+from rblang.views.drawing.raster import as_png
+from rblang.views.drawing.states import state_diagram, state_graph
+from rblang.views.drawing.trees import fault_tree
+
+
+def drawing(model: Compilation, subject: str, style: str | None, depth: int | None, kind: str) -> bytes:
+    """`style` is blocks, tree, states or None for the way it was written; `kind` is svg, png or dot."""
+    if chain := _chain(model, subject, style):
+        return chain_drawing(model, chain, kind)
+    item, formula = model.item(subject)
+    as_tree = style == "tree" if style else _is_gate(item)
+    outline = outline_of(item, formula.dependencies, depth, expand_repeats=not as_tree)
+    if kind == "dot":
+        return (dot.tree_dot if as_tree else dot.blocks_dot)(outline).encode()
+    return _written((fault_tree if as_tree else block_diagram)(outline), item.title, kind)
+
+
+def chain_drawing(model: Compilation, chain: Chain, kind: str) -> bytes:
+    graph = state_graph(chain, model)
+    return dot.states_dot(graph).encode() if kind == "dot" else _written(state_diagram(graph), chain.name, kind)
+
+
+def _written(picture: Picture, title: str, kind: str) -> bytes:
+    return as_png(picture) if kind == "png" else as_svg(picture, title).encode()
+
+
+def _is_gate(item: Item) -> bool:
+    return isinstance(item, Not | Xor | Priority | Spare) or (isinstance(item, Vote) and item.style == "gate")
+
+
+def _chain(model: Compilation, subject: str, style: str | None) -> Chain | None:
+    if style in ("blocks", "tree"):
+        return None
+    try:
+        value = model.value(subject)
+    except ModelError:
+        if subject != "system" or len(chains := model.model.chains()) != 1:
+            raise
+        value = chains[0]
+    if isinstance(value, Holds) and isinstance(value.condition, OnChain):
+        value = value.condition.chain if style or value.name == value.condition.chain.name else value
+    if style and not isinstance(value, Chain):
+        raise error(
+            "wrong-kind", f"a state diagram is of a Markov chain, and `{subject}` is not one", hint="name a chain"
+        )
+    return value if isinstance(value, Chain) else None

@@ -1,0 +1,156 @@
+"""Curves over time or a param, and bars of importance."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import Diagnostic, error
+from rblang.numeric.curve import Array, Method
+from rblang.studies.horizon import horizon_of
+from rblang.studies.importance import Importance
+from rblang.studies.sweep import Point, sweep
+from rblang.views.canvas import new_figure
+from rblang.views.drawing.picture import shortened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_POINTS, _MOST_LINES, _MOST_BARS = 241, 20, 20
+_COLOURS = ("#0b6fb0", "#d55e00", "#00875f", "#b0568c", "#8a6d00")
+_DASHES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class Line:
+    expression: str
+    case: str
+    unit: str | None
+    method: Method
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True)
+class Curves:
+    axis: str
+    points: list[Point]
+    lines: list[Line]
+    warnings: tuple[Diagnostic, ...]
+
+
+def curves(
+    model: Compilation, expressions: Sequence[str], over: Mapping[str, str], scenarios: Sequence[str], log_x: bool
+) -> Curves:
+    """The first of `over` runs along the axis, and the others give a line for each of their values."""
+    cases = [(text, case) for text in expressions for case in scenarios or [""]]
+    written = [f"({text}) with ({case})" if case else text for text, case in cases]
+    axes: dict[str, str | Sequence[Point]] = dict(over)
+    if not axes:
+        end = max(horizon_of(model, text) for text in written)
+        axes["t"] = (np.geomspace(end / 1e4, end, _POINTS) if log_x else np.linspace(0, end, _POINTS)).tolist()
+    (name, values), *_ = axes.items()
+    if isinstance(values, str) and ".." in values and ":" not in values and not _is_whole_range(model, name, values):
+        axes[name] = f"{values}:{_POINTS}" + ":log" * log_x
+    found, lines = sweep(model, axes, written), []
+    owners = [case for case, text in zip(cases, written, strict=True) for _ in model.formulas(text)]
+    others = [[f"{key} = {_shown(v)}" for v in points] for key, points in list(found.axes.items())[1:]]
+    for series, (text, case) in zip(found.series, owners, strict=True):
+        columns = (np.reshape(each, (len(each), -1)).T for each in (series.values, series.errors))
+        for names, values_, errors in zip(itertools.product(*others), *columns, strict=True):
+            label = ", ".join(filter(None, [case, *names]))
+            lines.append(Line(text if case else series.name, label, series.unit, series.method, values_, errors))
+    if len(lines) > _MOST_LINES:
+        raise error("too-large", f"a plot can tell {_MOST_LINES} lines apart, not {len(lines)}", hint="use `rbl sweep`")
+    unit = model.program.unit if name == "t" else _param_unit(model, name)
+    return Curves(_with_unit(name, unit), found.axes[name], lines, found.warnings)
+
+
+def _is_whole_range(model: Compilation, name: str, values: str) -> bool:
+    """`1..4` is four values of a param that gives the model its shape, and a smooth range of any other."""
+    return name in model.model.shared.pinned or "," in values
+
+
+def _param_unit(model: Compilation, name: str) -> str | None:
+    return model.formula(name).unit if name in model.model.params() else None
+
+
+def _shown(point: Point) -> str:
+    return point if isinstance(point, str) else f"{float(point):.6g}"
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit.replace('1/', 'per ')})" if unit else name
+
+
+def _axes(height: float, title: str | None) -> tuple[Figure, Axes]:
+    figure = new_figure(7.2, height)
+    figure.set_layout_engine("constrained")
+    axes = figure.add_subplot(axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    if title:
+        axes.set_title(shortened(title), loc="left", fontsize=11, parse_math=False)
+    return figure, axes
+
+
+def line_plot(found: Curves, log_x: bool = False, log_y: bool = False, title: str | None = None) -> Figure:
+    figure, axes = _axes(4.0, title)
+    named = any(isinstance(point, str) for point in found.points)
+    x = np.arange(len(found.points), dtype=float) if named else np.array(found.points, dtype=float)
+    quantities = list(dict.fromkeys(_with_unit(line.expression, line.unit) for line in found.lines))
+    for scale, values, is_log in (("x", x, log_x), ("y", np.array([line.values for line in found.lines]), log_y)):
+        if not (np.isfinite(values) & ((values > 0) | (not is_log))).any():
+            message = f"no value on the {scale} axis is finite" + " and above 0" * is_log
+            raise error("out-of-range", message, hint="see the values with `rbl sweep`")
+    order, handles, labels = np.argsort(x), [], []
+    for i, line in enumerate(found.lines):
+        colour, values, errors = _COLOURS[i % len(_COLOURS)], line.values[order], line.errors[order]
+        dashes = "none" if named else _DASHES[i // len(_COLOURS)]
+        handles += axes.plot(x[order], values, color=colour, ls=dashes, lw=1.8, marker="o" if len(x) < 25 else "")
+        if line.method == "simulation":
+            axes.fill_between(x[order], values - errors, values + errors, color=colour, alpha=0.2, lw=0)
+        parts = [_with_unit(line.expression, line.unit)] * (len(quantities) > 1) + [line.case]
+        labels.append(", ".join(filter(None, [*parts, "simulated, 95 % band" * (line.method == "simulation")])))
+    if any(labels):
+        legend = axes.legend(handles, ["\u2009" + shortened(label) for label in labels], frameon=False, fontsize=9)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    if named or (len(x) < 13 and not log_x):
+        axes.set_xticks(x, [shortened(_shown(point)) for point in found.points], parse_math=False)
+    for set_scale, is_log in ((axes.set_xscale, log_x), (axes.set_yscale, log_y)):
+        if is_log:
+            set_scale("log", nonpositive="mask")
+    if not log_y:
+        axes.ticklabel_format(axis="y", useOffset=False)
+    units = {line.unit for line in found.lines}
+    shared = quantities[0] if len(quantities) == 1 else _with_unit("value", units.pop() if len(units) == 1 else None)
+    axes.set_xlabel(shortened(found.axis), parse_math=False)
+    axes.set_ylabel(shortened(shared), parse_math=False)
+    axes.grid(color="#e3e7eb")
+    return figure
+
+
+def importance_bars(
+    ranked: Sequence[Importance], measure: str, log_x: bool = False, title: str | None = None
+) -> Figure:
+    """The leading parts. An infinite value has no bar, only its number."""
+    shown = [(each.part, value) for each in ranked if (value := getattr(each, measure)) is not None][:_MOST_BARS]
+    figure, axes = _axes(0.9 + 0.24 * len(shown) + 0.3 * bool(title), title)
+    lengths = [value if math.isfinite(value) else 0.0 for _, value in shown]
+    bars = axes.barh(
+        range(len(shown)), lengths, color=_COLOURS[0], height=0.7, log=log_x and max(lengths, default=0) > 0
+    )
+    axes.bar_label(bars, [f"{value:.3g}" for _, value in shown], padding=3, fontsize=8)
+    axes.set_yticks(range(len(shown)), [shortened(name) for name, _ in shown], fontsize=9, parse_math=False)
+    axes.margins(x=0.1, y=0.02)
+    axes.invert_yaxis()
+    axes.set_xlabel(measure + f", the first {len(shown)} of {len(ranked)}" * (len(shown) < len(ranked)))
+    axes.grid(axis="x", color="#e3e7eb")
+    return figure

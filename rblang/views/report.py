@@ -1,0 +1,284 @@
+"""One self-contained HTML file that says what a model is and what it gives."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import html
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, dataclass, field, fields
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rblang.compilation import Compilation
+from rblang.contents import params_of
+from rblang.diagnostics import Diagnostic, ModelError, printable
+from rblang.ir.expressions import Const, Expr, nodes_of
+from rblang.ir.items import Component, Holds, Item
+from rblang.ir.measures import Measure
+from rblang.plan.planner import changing_with_time
+from rblang.results import Requirement, Result
+from rblang.studies.asking import number, time_of
+from rblang.studies.cutsets import MinimalSets, has_long_run
+from rblang.studies.importance import Importance, importances
+from rblang.views import plots
+from rblang.views.canvas import figure_bytes
+from rblang.views.drawing.draw import chain_drawing, drawing
+from rblang.views.inputs import distribution_text, properties_text
+from rblang.views.tables import Cell, cell_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS, _MOST_STEPS, _MOST_CHAINS, _LEADING = 300, 60, 6, 20
+
+
+@dataclass
+class Report:
+    """`diagnostics` holds an error for each query or requirement that was refused, and the warnings."""
+
+    html: str = ""
+    results: list[Result] = field(default_factory=list)
+    requirements: list[Requirement] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+
+def _text(text: str) -> str:
+    return html.escape("\n".join(map(printable, text.split("\n"))))
+
+
+def _note(text: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{_text(text)}</p>'
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    listed = list(rows)
+    head = "".join(f"<th>{_text(column.replace('_', ' '))}</th>" for column in columns)
+    body = "\n".join(
+        "<tr>" + "".join(f"<td>{_text(cell_text(c))}</td>" for c in row) + "</tr>" for row in listed[:_MOST_ROWS]
+    )
+    rest = _note(f"{len(listed) - _MOST_ROWS:,} more are left out.") if len(listed) > _MOST_ROWS else ""
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>{rest}" if listed else ""
+
+
+def _image(figure: Figure, description: str) -> str:
+    data = base64.b64encode(figure_bytes(figure, "svg")).decode()
+    return f'<figure><img alt="{_text(description)}" src="data:image/svg+xml;base64,{data}"></figure>'
+
+
+def _attempt(part: Callable[[], str]) -> str:
+    """A part that cannot be made says why, and the others go on."""
+    try:
+        return part()
+    except ModelError as fault:
+        first = fault.diagnostics[0]
+        return _note(f"Left out: {first.message}" + (f"; {first.hint}." if first.hint else "."))
+
+
+class _Writer:
+    def __init__(self, model: Compilation, subject: str, at: str | None) -> None:
+        self.model, self.subject, self.scope, self.report = model, subject, model.evaluator(), Report()
+        self.at = time_of(model, at)
+        try:
+            model.item(subject)
+        except ModelError:
+            if subject != "system":
+                raise
+            # With no system to describe, the item that the model asks about most often stands in.
+            measures = (m for f in model.model.queries if isinstance(f.value, Expr) for m in nodes_of(f.value, Measure))
+            asked = Counter(m.subject.name for m in measures if isinstance(m.subject, Item))
+            self.subject = next((name for name, _ in asked.most_common() if name.isidentifier()), subject)
+
+    def write(self) -> Report:
+        sections = {
+            "Requirements": self.requirements,
+            "Results": self.results,
+            "Diagram": self.diagrams,
+            "Equation": self.equation,
+            "Curves": self.curves,
+            "Importance": self.importance,
+            "Leading cut sets": self.cut_sets,
+            "Inputs": self.inputs,
+            "Warnings": self.warnings,
+        }
+        name = Path(self.model.name).name
+        parts = [f"<h1>{_text(name)}</h1>", self.provenance()]
+        for position, (title, section) in enumerate(sections.items()):
+            self.model.settings.report(f"writing the report: {title.lower()}", position / len(sections))
+            if content := _attempt(section):
+                parts.append(f"<section><h2>{title}</h2>\n{content}\n</section>")
+        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        self.report.html = (
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+            f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+            f"<title>{_text(name)}</title>\n<style>\n{Path(__file__).with_suffix('.css').read_text('utf-8')}</style>"
+            "</head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
+        )
+        return self.report
+
+    def provenance(self) -> str:
+        program = self.model.program
+        digests = {
+            Path(n).name: hashlib.sha256(f.span.source.text.encode()).hexdigest()[:16] for n, f in program.files.items()
+        }
+        changes = [f"{target.span.text} = {value.span.text}" for batch in self.model.changes for target, value in batch]
+        lines = [
+            f"Made by rblang {metadata.version('rblang')}. Times are in {program.unit}s, and rates per {program.unit}.",
+            "SHA-256 of the text: " + "; ".join(f"{name} {digest}…" for name, digest in digests.items()),
+        ]
+        return "".join(map(_note, lines)) + (
+            _note(f"Changed from the file: {', '.join(changes)}", "") if changes else ""
+        )
+
+    def _refused(self, name: str, fault: ModelError) -> str:
+        self.report.diagnostics += fault.diagnostics
+        return _note(f"{name} was refused: {fault.diagnostics[0].message}", "problem")
+
+    def results(self) -> str:
+        problems = []
+        for formula in self.model.queries():
+            try:
+                self.report.results.append(self.model.result(formula, self.scope))
+            except ModelError as fault:
+                problems.append(self._refused(formula.name, fault))
+        asked = {formula.name: " ".join(formula.span.text.split()) for formula in self.model.queries()}
+        rows = ((r.name, asked[r.name] * (asked[r.name] != r.name), r.text, r.provenance) for r in self.report.results)
+        return _table(("query", "expression", "value", "method"), rows) + "".join(problems)
+
+    def requirements(self) -> str:
+        problems, found = [], self.report.requirements
+        for formula in self.model.model.requirements:
+            try:
+                found.append(self.model.requirement(formula, self.scope))
+            except ModelError as fault:
+                problems.append(self._refused(formula.name, fault))
+        problems += [_note(f"Not met: {each.text}", "problem") for each in found if not each.met]
+        rows = (
+            (
+                r.text,
+                "met" if r.met else "NOT MET",
+                r.measured and r.measured.text,
+                r.measured and r.measured.provenance,
+            )
+            for r in found
+        )
+        return "".join(problems) + _table(("requirement", "verdict", "value", "method"), rows)
+
+    def diagrams(self) -> str:
+        def figure(svg: bytes, caption: str) -> str:
+            return f"<figure>{svg.decode()}<figcaption>{_text(caption)}</figcaption></figure>"
+
+        def structure() -> str:
+            item = self.model.item(self.subject)[0]
+            if isinstance(item, Holds):
+                return ""
+            return figure(
+                drawing(self.model, self.subject, None, None, "svg"), f"{item.title}. Yellow marks what is shared."
+            )
+
+        chains = self.model.model.chains()
+        return (
+            _attempt(structure)
+            + "".join(
+                _attempt(lambda chain=chain: figure(chain_drawing(self.model, chain, "svg"), chain.name))  # type: ignore[misc]
+                for chain in chains[:_MOST_CHAINS]
+            )
+            + (_note(f"{len(chains) - _MOST_CHAINS} more chains are left out.") if len(chains) > _MOST_CHAINS else "")
+        )
+
+    def equation(self) -> str:
+        item, formula = self.model.item(self.subject)
+        if isinstance(item, Holds | Component):
+            formula = self.model.formula(
+                f"{'unavailability' if self._restored(item) else 'mttf'}({item.name or self.subject})"
+            )
+        equation = self.model.equation(formula, scope=self.scope)
+        steps = equation.mathml_steps
+        if len(steps) > _MOST_STEPS or sum(map(len, steps)) > 300_000:
+            return _note(f"The equation has {len(steps):,} steps, too long to show; `rbl equation` prints it.")
+        return "\n".join([*(f'<div class="step">{step}</div>' for step in steps), *map(_note, equation.notes)])
+
+    def _restored(self, item: Item) -> bool:
+        changing = changing_with_time(item, self.model.item(self.subject)[1].dependencies)
+        return any(isinstance(each, Holds) or (isinstance(each, Component) and each.repairable) for each in changing)
+
+    def curves(self) -> str:
+        item, formula = self.model.item(self.subject)
+        if not changing_with_time(item, formula.dependencies):
+            return ""
+
+        def plot(measure: str, logarithmic: bool) -> str:
+            text = (
+                f"{measure}({item.name if self.subject == 'system' and item.name.isidentifier() else self.subject}, t)"
+            )
+            found = plots.curves(self.model, [text], {}, [], logarithmic)
+            self.report.diagnostics += found.warnings
+            return _image(plots.line_plot(found, logarithmic, logarithmic), text)
+
+        second = ("unavailability", False) if self._restored(item) else ("unreliability", True)
+        return _attempt(lambda: plot("reliability", False)) + _attempt(lambda: plot(*second))
+
+    def _time(self) -> tuple[float | None, str]:
+        """As given; else the long run where it has a meaning, the first time that the model asks about, or a year."""
+        item, formula = self.model.item(self.subject)
+        time = self.at
+        if time is None and has_long_run(item, formula.dependencies):
+            return None, "In the long run." if changing_with_time(item, formula.dependencies) else ""
+        if time is None:
+            asked = (
+                f.value
+                for f in (*self.model.model.requirements, *self.model.model.queries)
+                if isinstance(f.value, Expr)
+            )
+            times = [t for expr in asked for m in nodes_of(expr, Measure) if isinstance(t := m.argument("t"), Const)]
+            time = self.scope.number(times[0]) if times else number(self.model, "1 year")
+        return time, f"At t = {time:g} {self.model.program.unit}."
+
+    def importance(self) -> str:
+        (item, formula), (time, when) = self.model.item(self.subject), self._time()
+        ranked = importances(item, formula.dependencies, time, self.scope, "criticality")
+        if len(ranked) < 2:
+            return ""
+        bars = _attempt(lambda: _image(plots.importance_bars(ranked, "criticality"), "criticality of each part"))
+        table = _table([each.name for each in fields(Importance)], map(astuple, ranked[:_LEADING]))
+        return _note(f"{when} {len(ranked):,} parts, by criticality.") + bars + table
+
+    def cut_sets(self) -> str:
+        (item, formula), (time, when) = self.model.item(self.subject), self._time()
+        if isinstance(item, Holds | Component):
+            return ""
+        sets = MinimalSets(item, formula.dependencies, time, False, self.scope)
+        leading = sets.listed(by_order=not sets.has_probabilities, limit=_LEADING)
+        rows = ((s.events, s.probability, "single point of failure" * s.single_point) for s in leading)
+        return _note(f"{when} There are {sets.count:,} minimal cut sets.") + _table(("events", "probability", ""), rows)
+
+    def inputs(self) -> str:
+        params = (
+            (p.name, str(p.value) if isinstance(p.value, list) else p.value, p.unit) for p in params_of(self.model)
+        )
+        components = [item for item in self.model.model.items() if isinstance(item, Component)]
+        rows = [
+            (c.name, c.label, distribution_text(c.life, self.scope), properties_text(c, self.scope))
+            for c in components[:_MOST_ROWS]
+        ]
+        rest = _note(f"{len(components) - len(rows):,} more components are left out.") * (len(components) > len(rows))
+        return (
+            _table(("param", "value", "unit"), params)
+            + _table(("component", "label", "life", "properties"), rows)
+            + rest
+        )
+
+    def warnings(self) -> str:
+        report = self.report
+        raised = (warning for each in report.requirements for warning in each.warnings)
+        report.diagnostics = list(
+            dict.fromkeys([*self.model.warnings, *report.diagnostics, *self.scope.warnings, *raised])
+        )
+        return _table(("line", "warning"), ((d.line, d.message) for d in report.diagnostics if d.severity == "warning"))
+
+
+def report(model: Compilation, subject: str, at: str | None) -> Report:
+    return _Writer(model, subject, at).write()
