@@ -143,6 +143,8 @@ def time_at_level(curve: Curve, up: float, down: float) -> Estimate:
         if crossing < len(times):
             high, above = times[crossing], gaps[crossing]
         times = _probes(low, high, below, above)
+    if math.isfinite(high) and len(corners := curve.corners(high * (1 + 1e-14))) and corners.max() > high * (1 - 1e-14):
+        high = low = float(corners.max())  # a jump, which rounding has moved by a hair
     if math.isinf(high) or not spread.any():
         return Estimate(high, high - low if math.isfinite(high) else 0.0, method)
     return Estimate(high, _blur(curve, high, down, up), method)

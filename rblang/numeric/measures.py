@@ -20,7 +20,7 @@ from rblang.numeric.curve import Array, Curve, Estimate, weakest
 from rblang.numeric.operations import to_float
 from rblang.numeric.structure import evaluate_plan
 from rblang.plan.plan import Question
-from rblang.plan.planner import changing_with_time, conditions_of, plain_life
+from rblang.plan.planner import changing_with_time, conditions_of, discrete_chains, plain_life
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator
@@ -29,23 +29,25 @@ Arguments = Mapping[str, Array]
 """A measure's arguments by name, as one-dimensional arrays of one length."""
 
 FIRST_FAILURE = ("reliability", "unreliability", "density", "hazard", "mttf", "time_to")
+_STRUCTURAL = ("cut_set_count", "path_set_count", "structural")
+_MIND_STEPS = (
+    *("density", "hazard", "availability", "unavailability", "mean_availability", "mean_unavailability"),
+    *("expected_failures", "failure_frequency", "mean_up_time", "mean_down_time", "mtbf"),
+)
 _POINTWISE = ("reliability", "unreliability", "availability", "unavailability")
 
 
 def measure_at(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimate:
     _check(measure, arguments, scope)
     simulator = scope.simulator
-    if simulator and scope.settings.method == "simulation":
+    if simulator and scope.settings.method == "simulation" and measure.name not in _STRUCTURAL:
         return simulator.measure(measure, arguments, scope)
     try:
         return _solved(measure, arguments, scope)
     except NotApplicable as refusal:
         if simulator is None:
             raise
-        try:
-            return simulator.measure(measure, arguments, scope)
-        except NotApplicable:
-            raise refusal from None
+        return simulator.measure(measure, arguments, scope, refusal)
 
 
 def _check(measure: Measure, arguments: Arguments, scope: Evaluator) -> None:
@@ -79,7 +81,16 @@ def _solved(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimat
 
         return optimal_cost(measure.subject, arguments, scope)
     if not isinstance(measure.subject, Item) or "stationary" in arguments:
-        raise error("unsupported", f"`{name}` on chains and decisions is not built yet", measure.span)
+        from rblang.numeric.markov.measures import chain_measure
+
+        return chain_measure(measure, arguments, scope)
+    if name in _MIND_STEPS and (
+        chains := scope.planned(("steps", measure.item), lambda: discrete_chains(measure.item))
+    ):
+        from rblang.numeric.markov.measures import stepped_measure
+
+        if found := stepped_measure(measure, chains, times, scope):
+            return found
     if name in FIRST_FAILURE:
         return _first_failure(measure, arguments, scope)
     if measure.part:

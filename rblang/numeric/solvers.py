@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from rblang.diagnostics import NotApplicable, not_applicable, unbound
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import CustomUnavailability, Distribution, Parametric
-from rblang.ir.items import Component, Item
+from rblang.ir.items import Component, Holds, Item
 from rblang.numeric.curve import Curve
 from rblang.numeric.system import SystemCurve
-from rblang.plan.plan import Question
+from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import is_coherent_item, plain_life
 
 if TYPE_CHECKING:
@@ -24,12 +24,24 @@ with the reason for one of its kind that it cannot solve."""
 
 def _solvers() -> Iterator[Solver]:
     """The best first. Each is imported only when those before it have declined."""
+    yield _condition_curve
     from rblang.numeric.generated import generated_curve
 
     yield generated_curve
+    from rblang.numeric.priority import priority_curve
+
+    yield priority_curve
     from rblang.numeric.containers.solver import container_curve
 
     yield container_curve
+
+
+def _condition_curve(part: Item, question: Question, scope: Evaluator) -> Curve | None:
+    if not isinstance(part, Coupled) or not isinstance(part.top, Holds) or part.dependencies.restrictions:
+        return None
+    from rblang.numeric.markov.conditions import condition_curve
+
+    return condition_curve(part.top.condition, question, scope)
 
 
 def item_curve(item: Item, dependencies: Dependencies, question: Question, scope: Evaluator) -> Curve:

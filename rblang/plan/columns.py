@@ -70,8 +70,12 @@ class States:
             packed = _packed([node.value])
             return packed._replace(top=packed.top.reshape(()), missing=np.False_)
         assert isinstance(node, Op)
-        fits = operands and all(each.bound < _ROOM for each in operands)
-        return (_in_integers(node.name, operands) if fits else None) or _by_value(node.name, operands, self.count)
+        return operated(node.name, operands, self.count)
+
+
+def operated(name: str, operands: list[Column], count: int) -> Column:
+    fits = operands and all(each.bound < _ROOM for each in operands)
+    return (_in_integers(name, operands) if fits else None) or _by_value(name, operands, count)
 
 
 def distinct_rows(columns: Sequence[Column], count: int) -> tuple[Indices, Indices]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from rblang.ir.chains import Chain
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import Condition, CustomReliability, CustomUnavailability, Distribution, Lifetime, Mixture
 from rblang.ir.expressions import TIME, OnChain, nodes_of, postorder
@@ -78,6 +79,11 @@ def changing_with_time(item: Item, dependencies: Dependencies) -> list[Item]:
         if (isinstance(each, Holds) and nodes_of(each.condition, OnChain))
         or (isinstance(each, Component) and (each.repairable or any(map(_changes, _flattened(each.life)))))
     ]
+
+
+def discrete_chains(item: Item) -> list[Chain]:
+    leaves = (leaf for each in walk(item) if isinstance(each, Holds) for leaf in nodes_of(each.condition, OnChain))
+    return list(dict.fromkeys(leaf.chain for leaf in leaves if leaf.chain.step is not None))
 
 
 def _flattened(life: Distribution | None) -> tuple[Distribution, ...]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.ir.chains import Chain, Rule
 from rblang.ir.expressions import TRUE, ZERO, Expr, Op, Variable, fold, op
-from rblang.plan.columns import Column, Indices, Mask, States
+from rblang.plan.columns import Column, Indices, States
 from rblang.plan.tabulate import without_params
 from rblang.settings import Settings
 
@@ -192,12 +192,6 @@ def breadth_first(size: int, source: NDArray[Any], target: NDArray[Any], starts:
                 seen.add(after)
                 order.append(after)
     return np.array(order, np.int64)
-
-
-def marked(size: int, states: NDArray[Any]) -> Mask:
-    mask = np.zeros(size, bool)
-    mask[states] = True
-    return mask
 
 
 def _within_limit(keys: Keys, grid: Grid, limit: int) -> Keys:

@@ -13,7 +13,7 @@ from rblang.numeric.curve import Array
 from rblang.numeric.markov.flows import Flows, not_converged, totals
 from rblang.plan.columns import Indices
 
-_WIDEST = 2500
+_WIDEST = 1200
 _WEAK = 0.02
 
 
@@ -24,7 +24,7 @@ def can_factor(flows: Flows) -> bool:
 def _factored(matrix: Any, order: str) -> Any:
     """The diagonal dominates, so no pivoting is needed, and the signs that keep small entries precise are kept."""
     options = {"SymmetricMode": True, "Equil": False}
-    tuning = {"relax": 1, "panel_size": 1} if order == "NATURAL" else {}
+    tuning = {"relax": 1, "panel_size": 1 if order == "NATURAL" else None}  # wider supernodes can fill up for minutes
     return linalg.splu(matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, options=options, **tuning)
 
 
@@ -67,7 +67,7 @@ class Balance:
         self._matrix = (sparse.diags_array(flows.exits + leak) - flows.sparse()).T
         self.roughly: Callable[[Array], Array]
         try:
-            direct = flows.size <= _WIDEST or can_factor(flows)
+            direct = flows.size <= 2 * _WIDEST or can_factor(flows)
             self.roughly = _factored(self._matrix, "MMD_AT_PLUS_A").solve if direct else self._iteration()
         except (RuntimeError, MemoryError):
             raise not_converged("the factoring", flows.size) from None

@@ -9,7 +9,9 @@ import numpy as np
 
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Scope
 from rblang.numeric.markov.flows import totals
-from rblang.numeric.markov.solution import Rewards, solution_of
+from rblang.numeric.markov.process import reachable
+from rblang.numeric.markov.solution import Rewards, Solution, solution_of
+from rblang.plan.columns import Mask
 from rblang.plan.plan import Question
 from rblang.plan.statespace import ItemSpace
 
@@ -54,13 +56,28 @@ class ChainCurve(Curve):
         return self._sides.period if self.question is Question.AVAILABILITY else None
 
     def mean(self) -> Estimate:
-        if (self.solution.process.flows.classes[~self.down] >= 0).any():
-            return Estimate(math.inf)
-        times = self.solution.sojourns
-        return Estimate(float(times.value[~self.down].sum()), float(times.error[~self.down].sum()), self.method)
+        return _time_up(self.solution, self.down)
+
+    def stationary_mean(self) -> Estimate | None:
+        """The mean time to the next failure from the working states of the long run, if there are any."""
+        process, limit = self.solution.process, self.solution.limit
+        if not (start := limit.value * ~self.down).any():
+            return None
+        stay = None if process.stay is None else np.where(self.down, 1.0, process.stay)
+        onward = reachable(process.flows.only(~self.down[process.flows.source]), start, process.step, stay)
+        found = _time_up(Solution(onward, self.solution.settings), self.down[onward.states])
+        doubt = 2 * limit.error[~self.down].sum() / start.sum() * found.value if found.value < math.inf else 0.0
+        return Estimate(found.value, found.error + doubt, self.method)
 
     def downtime(self, times: Array) -> Estimate:
         return _column(self._sides.accumulated(times), 1)
+
+
+def _time_up(solution: Solution, down: Mask) -> Estimate:
+    if (solution.process.flows.classes[~down] >= 0).any():
+        return Estimate(math.inf)
+    times = solution.sojourns
+    return Estimate(float(times.value[~down].sum()), float(times.error[~down].sum()), solution.method)
 
 
 def chance_of(sides: Array, errors: Array) -> Chance:

@@ -11,7 +11,7 @@ import numpy as np
 from rblang.diagnostics import NotApplicable
 from rblang.numeric.curve import Array, Estimate, Method, Scope
 from rblang.numeric.markov import longrun
-from rblang.numeric.markov.flows import SMALL, not_converged
+from rblang.numeric.markov.flows import SMALL, not_converged, totals
 from rblang.numeric.markov.process import Process, process_of
 from rblang.numeric.markov.squaring import BySquaring, Ladder
 from rblang.plan.statespace import StateSpace
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from rblang.numeric.markov.stepping import ByStepping, Stepper
     from rblang.numeric.markov.stiff import ByProjection
 
-SQUARABLE = 1200
+SQUARABLE = 1000
 # Efforts count the transitions followed, of which about a billion take a second.
-_LIGHT_STEPS = 30_000
+_LIGHT = 5e8
 MOST_EFFORT = 3e11
 _MOST_CORNERS = 200_000
 
@@ -71,6 +71,14 @@ class Solution:
         from rblang.numeric.markov.stepping import Stepper
 
         return Stepper(self.process)
+
+    def trial(self, effort: float) -> float:
+        """How much of the effort that stepping needs is worth spending, in the hope that the chain settles early."""
+        from rblang.numeric.markov.balance import can_factor
+
+        flows = self.process.flows
+        projecting = self.size * (60 * flows.width + 10_000) if can_factor(flows) else 30_000 * self.stepper.cost
+        return effort if effort < projecting else min(projecting / (8 if can_factor(flows) else 1), MOST_EFFORT / 10)
 
     def landmarks(self) -> Array:
         """A geometric ladder from the quickest move to well past the slowest way through the chain."""
@@ -146,20 +154,24 @@ class Rewards:
         if solution.size <= SQUARABLE:
             light = len(times) < 1000 and self._stepping.reaches(last, solution.size**3)
             return (self._stepping if light else self._squaring).means(times, accumulated)
-        if solution.process.step or stepper.steps_for(last) < _LIGHT_STEPS:
+        effort = stepper.steps_for(last) * stepper.cost
+        if solution.process.step or effort <= _LIGHT or self._stepping.reaches(last, solution.trial(effort)):
             return self._by_stepping(times, accumulated)
-        if self._stepping.reaches(last, min(_LIGHT_STEPS * stepper.cost, MOST_EFFORT / 20)):
-            return self._stepping.means(times, accumulated)
-        late = times * stepper.pace > 0.8 * self._stepping.taken
-        values, errors = np.empty((2, len(times), self.columns.shape[1]))
         try:
-            found = self._projection.means(times[late], accumulated)
+            found = self._by_projection(times, accumulated)
         except NotApplicable:
             return self._by_stepping(times, accumulated)
-        values[late], errors[late] = found.value, found.error
-        if not late.all():
-            found = self._by_stepping(times[~late], accumulated)
-            values[~late], errors[~late] = found.value, found.error
+        if effort < MOST_EFFORT / 10 and (found.error > 1e-7 * found.value).any():
+            return self._by_stepping(times, accumulated)  # slower, and precise for tiny values too
+        return found
+
+    def _by_projection(self, times: Array, accumulated: bool) -> Estimate:
+        late = times * self.solution.stepper.pace > max(self._stepping.taken, 500)
+        values, errors = np.empty((2, len(times), self.columns.shape[1]))
+        for here, means in ((late, self._projection.means), (~late, self._by_stepping)):
+            if here.any():
+                found = means(times[here], accumulated)
+                values[here], errors[here] = found.value, found.error
         return Estimate(values, errors, "numeric")
 
     def _by_stepping(self, times: Array, accumulated: bool) -> Estimate:
@@ -185,3 +197,15 @@ class Rewards:
         from rblang.numeric.markov.stiff import ByProjection
 
         return ByProjection(self.solution.process, self.columns, self.solution.settings)
+
+
+def columns_of(solution: Solution, rows: Any, columns: Any, weights: Array, count: int) -> Rewards:
+    """Rewards from their entries, which add up."""
+    size = solution.size
+    if size <= SMALL or size * count < 1e6:
+        return Rewards(
+            solution, totals(rows.astype(np.int64) * count + columns, weights, size * count).reshape(size, count)
+        )
+    from scipy.sparse import csr_array
+
+    return Rewards(solution, csr_array((weights, (rows, columns)), shape=(size, count)))

@@ -99,6 +99,17 @@ class BySquaring:
         found *= np.exp(-self.ladder.pace * rest)
         return found + earned[which] if accumulated else found
 
+    def distributions(self, times: Array) -> Array:
+        """Each state's probability, to absolute precision only. The times rise."""
+        scaled = times / self.ladder.step
+        whole = self.process.steps(times) if self.process.step else np.floor(scaled)
+        counts, which = np.unique(whole, return_inverse=True)
+        term = total = self._after(counts, False)[0][which]
+        for order in range(1, 0 if self.process.step else 14):
+            term = (term @ self.ladder.jumps) * ((scaled - whole)[:, None] / order)
+            total = total + term
+        return np.asarray(total / total.sum(axis=1, keepdims=True))
+
     def _after(self, counts: Array, accumulated: bool) -> tuple[Array, Array]:
         """The distribution after each count of steps, and what is earned by then. Counts share their leading bits."""
         levels = []

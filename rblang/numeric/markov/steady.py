@@ -40,7 +40,7 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
         shares = pair.mean(axis=1)
         imbalance = np.abs(np.bincount(flows.target, shares[flows.source] * flows.rate) / flows.exits - shares)
         spread = 4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance
-        gaps.append(float((spread / (shares + NEGLIGIBLE)).max()))
+        gaps.append(float((spread / (pair.min(axis=1) + NEGLIGIBLE)).max()))
         settings.report("solving the long run", float(np.clip(np.log(gaps[-1] + 1e-99) / np.log(_TOLERANCE), 0, 1)))
         slow = len(gaps) > 30 and not gaps[-1] < gaps[-11] / 10
         if gaps[-1] < _TOLERANCE or (slow and gaps[-1] < _ACCEPTABLE):
@@ -48,9 +48,7 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
         if slow and can_factor(flows):
             return _by_factoring(flows, shares)
         if len(gaps) > max(patience, 40) or (len(gaps) > 200 and not gaps[-1] < gaps[-100] * 0.99):
-            if not (spread <= _ACCEPTABLE * shares + 1e-30).all():
-                raise not_converged("the long run", flows.size)
-            break
+            raise not_converged("the long run", flows.size)
     return Estimate(shares, spread + shares * (4 * _ROUND * len(gaps) * ROUNDING), "numeric")
 
 
@@ -58,10 +56,14 @@ def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
     from rblang.numeric.markov.balance import Sweeps, basins, shares_within
 
     sweep, groups = Sweeps(flows, flows.exits), basins(flows)
-    pair = np.zeros((flows.size, 2), order="F")
-    pair[:, 1] = np.random.default_rng(0).random(flows.size)
-    pair[0, 0] = 1.0
-    pair[:, 0] = sweep(pair[:, 0], pair[:, 0]) + NEGLIGIBLE / 1e10
+    first = np.zeros(flows.size)
+    first = sweep(first, (np.arange(flows.size) == 0) * flows.exits)
+    for _ in range(2 * _ROUND):
+        first = sweep(first)
+        first /= first.sum()
+    # The second is far off in every state, and has mass that stays behind wherever underflow hides a trap.
+    second = np.maximum(first * np.exp(np.random.default_rng(0).normal(size=flows.size)), NEGLIGIBLE * 1e3)
+    pair = np.asfortranarray(np.stack([first, second], axis=1))
     while True:
         for column in pair.T if groups is not None else ():
             assert groups is not None

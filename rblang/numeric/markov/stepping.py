@@ -15,6 +15,8 @@ from rblang.settings import Settings
 
 _SPAN = 256  # steps between two looks at whether the distribution still changes its shape
 _TOLERANCE = 1e-10
+_ACCEPTABLE = 1e-8
+_LEAST_DRIFT = ROUNDING / 2
 _CALL = 6000  # a step's calls cost as much as this many transitions
 _LOST = 1e-30  # at most, outside a Poisson window
 
@@ -65,7 +67,7 @@ class _Tail(NamedTuple):
     """Once the distribution keeps its shape, each step absorbs the share `loss` of what is left.
 
     The rewards are those of what is `left`, of what is `absorbed`, and of what is left once it has been absorbed.
-    `drift` bounds the relative error that each further step adds.
+    Each further step adds a relative error of `drift`, and may put a probability of `stray` in the wrong state.
     """
 
     loss: float
@@ -73,6 +75,7 @@ class _Tail(NamedTuple):
     absorbed: Array
     eventual: Array
     drift: float
+    stray: float
 
     def after(self, steps: Array, accumulated: bool) -> Array:
         steps, decay = steps[:, None], -math.log1p(-self.loss)
@@ -96,23 +99,26 @@ class ByStepping:
         self._shares, self._alive = self.process.start, self.process.flows.exits > 0
         self._blocks, self.taken = [(self._rows @ self._shares)[None, :]], 0
         self._tail: _Tail | None = None
+        self._largest = self.rewards.max(axis=1).toarray().ravel()
 
     def reaches(self, time: float, effort: float) -> bool:
         """Steps on until the time is covered, or until the work done in all comes to `effort`."""
         needed = self.stepper.steps_for(time)
         most = min(effort / self.stepper.cost, 5e7 / self.rewards.shape[0])
-        while self.taken < needed:
-            if self._tail and self._tail.drift * (needed - self.taken) <= _TOLERANCE:
-                break
-            if self._tail and self._tail.drift * _SPAN < 64 * ROUNDING and self._tail.drift * needed < 1e-8:
-                break
+        while self.taken < needed and not self._can_extend(needed - self.taken):
             if self.taken >= most:
                 return False
             self.settings.report("following the chain", self.taken / min(needed, most))
-            self._advance(int(min(_SPAN, needed - self.taken + 1)))
+            self._advance(int(min(_SPAN, needed - self.taken + 1)), max(_TOLERANCE / needed, _LEAST_DRIFT))
         return True
 
-    def _advance(self, steps: int) -> None:
+    def _can_extend(self, steps: float) -> bool:
+        if (tail := self._tail) is None or tail.drift * steps > _ACCEPTABLE:
+            return False
+        values = tail.after(np.array([steps]), False)[0]
+        return bool((tail.stray * steps * self._largest <= _TOLERANCE * values).all())
+
+    def _advance(self, steps: int, drift: float) -> None:
         before = shares = self._shares
         block = np.empty((steps, self.rewards.shape[0]))
         for step in range(steps):
@@ -122,20 +128,19 @@ class ByStepping:
             block[step] = self._rows @ shares
         self._shares, self.taken = shares / shares.sum(), self.taken + steps
         self._blocks.append(block)
-        self._tail = self._tail_from(before, shares, steps)
+        self._tail = self._tail_from(before * self._alive, steps, drift)
 
-    def _tail_from(self, before: Array, shares: Array, steps: int) -> _Tail | None:
-        """If every state has changed by nearly one factor, it will go on doing so (Collatz and Wielandt)."""
-        left, absorbed = shares * self._alive, self.rewards @ (shares * ~self._alive)
-        if not (seen := self._alive & (np.maximum(before, shares) > NEGLIGIBLE)).any():
-            return _Tail(0.0, 0 * absorbed, absorbed, 0 * absorbed, 0.0)
-        if not (before[seen].all() and shares[seen].all()):
-            return None
-        factors, leaving = shares[seen] / before[seen], (left @ self.stepper.moves) * ~self._alive
-        drift = (math.log(factors.max()) - math.log(factors.min()) + ROUNDING) / steps
+    def _tail_from(self, before: Array, steps: int, drift: float) -> _Tail | None:
+        """What has changed by nearly one factor in every state will go on doing so (Collatz and Wielandt)."""
+        left, absorbed = self._shares * self._alive, self.rewards @ (self._shares * ~self._alive)
+        if left.max() < NEGLIGIBLE:
+            return _Tail(0.0, 0 * absorbed, absorbed, 0 * absorbed, 0.0, 0.0)
+        leaving = (left @ self.stepper.moves) * ~self._alive
         if (loss := float(leaving.sum() / left.sum())) > 0.5:
             return None
-        return _Tail(loss, self.rewards @ left, absorbed, self.rewards @ leaving / (loss or 1.0), drift)
+        excess = np.abs(left - before * math.exp(steps * math.log1p(-loss))) - drift * steps * left
+        stray = float(excess[excess > NEGLIGIBLE].sum()) / steps
+        return _Tail(loss, self.rewards @ left, absorbed, self.rewards @ leaving / (loss or 1.0), drift, stray)
 
     def means(self, times: Array, accumulated: bool) -> Estimate:
         """A row for each time, all of which it `reaches`."""
@@ -150,10 +155,11 @@ class ByStepping:
                 found += self._after(kept, whole, False) * np.maximum(counts - whole, 0)[:, None]
         else:
             found = np.array([self._around(table, float(mean), accumulated) for mean in counts])
-        drift = self._tail.drift * np.maximum(counts - self.taken, 0) if self._tail else 0
+        beyond = np.maximum(counts - self.taken, 0)
+        drift, stray = (self._tail.drift * beyond, self._tail.stray * beyond) if self._tail else (0.0, 0.0)
         relative = 2 * ROUNDING * (np.minimum(counts, self.taken) + 50) + drift
-        lost = (0 if self.process.step else _LOST) * np.minimum(counts, 1) ** 100 * (counts if accumulated else 1)
-        errors = found * relative[:, None] + np.outer(lost, self.rewards.max(axis=1).toarray())
+        lost = (0 if self.process.step else _LOST) * np.minimum(counts, 1) ** 100 + stray
+        errors = found * relative[:, None] + np.outer(lost * (counts if accumulated else 1), self._largest)
         return Estimate(found / pace, errors / pace, "numeric") if accumulated else Estimate(found, errors, "numeric")
 
     def _after(self, table: Array, steps: Array, accumulated: bool) -> Array:

@@ -1,0 +1,60 @@
+"""The curve of a condition on declared chains."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rblang.diagnostics import NotApplicable
+from rblang.ir.chains import Chain
+from rblang.ir.expressions import Expr
+from rblang.numeric.curve import Curve
+from rblang.numeric.markov.curve import ChainCurve
+from rblang.numeric.markov.process import numbers_of
+from rblang.numeric.markov.together import TogetherCurve
+from rblang.plan.explore import Explored, explore
+from rblang.plan.layers import Layers, layers_of
+from rblang.plan.plan import Question
+from rblang.plan.product import chains_of, condition_space
+from rblang.plan.statespace import ItemSpace
+
+if TYPE_CHECKING:
+    from rblang.numeric.evaluator import Evaluator
+
+
+def explored_chain(chain: Chain, scope: Evaluator) -> Explored:
+    """Its states, once its rates are known to be in range at these values of the params."""
+
+    def checked() -> Explored:
+        scope.check(chain.conditions)
+        explored = scope.planned(chain, lambda: explore(chain, scope.settings))
+        explored.check_rates(numbers_of(explored.space.rates, scope))
+        return explored
+
+    return scope.solved(chain, checked)
+
+
+def condition_curve(condition: Expr, question: Question, scope: Evaluator) -> Curve:
+    """At one time, independent chains combine by their values. For a first failure they must run together."""
+    if question is Question.RELIABILITY or len(chains_of(condition)) < 2:
+        return joint_curve(condition, question, scope)
+    return scope.solved(("together", condition), lambda: TogetherCurve(diagram_of(condition, scope), scope))
+
+
+def diagram_of(expr: Expr, scope: Evaluator) -> Layers:
+    explored = {chain: explored_chain(chain, scope) for chain in chains_of(expr)}
+    return scope.planned(("layers", expr), lambda: layers_of(expr, explored.__getitem__, scope.settings))
+
+
+def joint_curve(condition: Expr, question: Question, scope: Evaluator) -> ChainCurve:
+    explored = {chain: explored_chain(chain, scope) for chain in chains_of(condition)}
+
+    def attempt() -> ItemSpace | NotApplicable:
+        try:
+            return condition_space(condition, question, scope.settings, explored.__getitem__)
+        except NotApplicable as refusal:
+            return refusal  # kept too, since finding that a product is too large takes time
+
+    space = scope.planned(("joint", condition, question), attempt)
+    if isinstance(space, NotApplicable):
+        raise NotApplicable(space.diagnostics)
+    return scope.solved(("joint", condition, question), lambda: ChainCurve(space, question, scope))
