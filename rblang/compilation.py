@@ -130,8 +130,9 @@ class Compilation:
 
     def evaluator(self, settings: Settings | None = None) -> Evaluator:
         from rblang.numeric.evaluator import Evaluator
+        from rblang.simulation.fallback import LazySimulator
 
-        return Evaluator(settings or self.settings, self.plans)
+        return Evaluator(settings or self.settings, self.plans, simulator=LazySimulator())
 
     def result(self, formula: Formula, scope: Evaluator | None = None) -> Result:
         """A number, or an equation where a symbol is left."""
@@ -161,6 +162,12 @@ class Compilation:
             raise too_deep(formula.span) from None
         except ModelError as fault:
             raise type(fault)(d if d.span else replace(d, span=formula.span) for d in fault.diagnostics) from None
+
+    def number(self, formula: Formula) -> Result:
+        """For callers that cannot use an equation. Raises `Unbound` where a symbol is left."""
+        if isinstance(formula.value, Item):
+            raise error("wrong-kind", f"`{formula.name}` is an item", formula.span, "measure it, as `mttf(system)`")
+        return self._number(formula, formula.value, self.evaluator())
 
     def _number(self, formula: Formula, expr: Expr, scope: Evaluator) -> Result:
         from rblang.numeric.operations import to_float

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from rblang.diagnostics import Diagnostic, ModelError, Span, error, unbound
+from rblang.diagnostics import Diagnostic, ModelError, NotApplicable, Span, error, unbound
 from rblang.ir.arithmetic import TooLarge, Undefined, fold_exactly
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import Condition, Distribution
@@ -52,9 +52,11 @@ class Plans:
 class Simulator(Protocol):
     """Estimates what the solvers cannot. Either method raises `NotApplicable` where it cannot, either."""
 
-    def measure(self, measure: Measure, arguments: Mapping[str, Array], scope: Evaluator) -> Estimate: ...
+    def measure(
+        self, measure: Measure, arguments: Mapping[str, Array], scope: Evaluator, refusal: NotApplicable | None = None
+    ) -> Estimate: ...
 
-    def curve(self, part: Item, question: Question, scope: Evaluator) -> Curve: ...
+    def curve(self, part: Item, question: Question, scope: Evaluator, refusal: NotApplicable) -> Curve: ...
 
 
 @dataclass(eq=False)

@@ -1,0 +1,208 @@
+"""Runs batches until a count or a precision is reached. What it decides depends on the seed alone, never on a clock."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rblang.diagnostics import Diagnostic, NotApplicable, Span, warning
+from rblang.numeric.curve import Array
+from rblang.settings import Settings
+from rblang.simulation.compile import Compiled
+from rblang.simulation.engine import Job
+from rblang.simulation.executor import results_of
+from rblang.simulation.guidance import build_guide
+from rblang.simulation.state import Flags
+from rblang.simulation.tally import Tally
+from rblang.simulation.watch import Watch
+
+PRECISION = 0.01
+_EFFORT = 4e9  # some ten seconds of one core
+_EFFORT_FOR_A_PRECISION = 500
+_EFFORT_WITHOUT_A_HIT = 5
+_PILOT_RUNS = 1024
+_BATCH_CELLS = 400_000
+_BATCH_WORK = 1e9
+_FEW_HITS = 2.5
+_ENOUGH_HITS = 80
+
+
+class Reading(NamedTuple):
+    """Values and their half-widths. The precision is that of `error` relative to `scale`."""
+
+    value: Array
+    error: Array
+    scale: Array
+
+    @property
+    def precision(self) -> float:
+        return float(np.where(self.error > 0, self.error / self.scale, 0.0).max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class Aim:
+    """`read` turns a tally and its half-widths into the answer. `unseen` is the size of a score that no run showed.
+
+    It is `rare` if the runs seldom add to that column.
+    """
+
+    watch: Watch
+    unseen: Array
+    read: Callable[[Tally, Array], Reading]
+    rare: int | None = 0
+
+
+@dataclass
+class Estimator:
+    """Estimates for one compiled model. `tally` is that of the last."""
+
+    compiled: Compiled
+    settings: Settings
+    title: str
+    span: Span | None
+    warnings: list[Diagnostic] = field(default_factory=list)
+    interrupted: bool = False
+    tally: Tally | None = None
+    _pilot: tuple[Watch, Tally] | None = None
+    _unguided: str = ""
+
+    def warn(self, code: str, message: str, hint: str | None = None) -> None:
+        self.warnings.append(warning(code, message, self.span, hint))
+
+    def pilot(self, watch: Watch) -> Tally:
+        """The first batch of plain runs."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        if self._pilot is None or self._pilot[0] is not watch:
+            self.settings.report(f"simulating {self.title}")
+            self._pilot = watch, self._plain(watch)((0, self._pilot_runs))
+        return self._pilot[1]
+
+    @property
+    def _pilot_runs(self) -> int:
+        return int(np.clip(10 * _BATCH_CELLS // self.compiled.tables.width, 64, _PILOT_RUNS))
+
+    def _plain(self, watch: Watch) -> Job:
+        return Job(self.compiled.tables, watch, (self.settings.seed, 0))
+
+    def rare_columns(self, watch: Watch) -> Flags:
+        pilot = self.pilot(watch)
+        return (pilot.hits(watch.bounds) < _FEW_HITS) & (pilot.mean < watch.bounds / 2)
+
+    def can_guide(self, watch: Watch) -> bool:
+        try:
+            build_guide(self.compiled, watch)
+        except NotApplicable:
+            return False
+        return True
+
+    def glance(self, aim: Aim) -> Reading:
+        """A first, rough answer."""
+        return _read(aim, *self._chosen(aim))
+
+    def estimate(self, aim: Aim, effort: float = 1.0) -> Reading:
+        job, pilot = self._chosen(aim)
+        try:
+            return self._gathered(aim, job, pilot, effort)
+        except NotApplicable as fault:
+            if fault.diagnostics[0].code != "crowded":
+                raise
+        self._unguided = "their copies grow without bound"
+        return self._gathered(aim, self._plain(aim.watch), self.pilot(aim.watch), effort)
+
+    def _chosen(self, aim: Aim) -> tuple[Job, Tally]:
+        self._unguided = ""
+        if aim.rare is not None and self.rare_columns(aim.watch)[aim.rare]:
+            try:
+                return self._guided(aim.watch, aim.rare)
+            except NotApplicable as fault:
+                self._unguided = fault.diagnostics[0].message
+        return self._plain(aim.watch), self.pilot(aim.watch)
+
+    def _guided(self, watch: Watch, column: int) -> tuple[Job, Tally]:
+        """Tries harder and harder splitting, and keeps what gives the most hits for its work."""
+        guide, unbounded = build_guide(self.compiled, watch), np.full(len(watch.bounds), math.inf)
+        trials: list[tuple[float, Job, Tally]] = []
+        spent = 0.0
+        for attempt in range(6):
+            job = Job(self.compiled.tables, watch, (self.settings.seed, 1 + attempt), guide)
+            try:
+                tally = job((0, self._pilot_runs // 2))
+            except NotApplicable:
+                if trials:
+                    break
+                guide = replace(guide, reference=guide.reference * 30)
+                continue
+            hits, spent = tally.hits(unbounded)[column], spent + tally.work
+            trials.append((hits / tally.work if hits > 3 else 0.0, job, tally))
+            if hits > _ENOUGH_HITS or spent > _EFFORT / 2 or guide.reference <= 1e-200:
+                break
+            guide = replace(guide, reference=guide.reference / (6 if hits else 100))
+        merit, job, tally = max(trials, key=lambda trial: trial[0], default=(0.0, None, None))
+        if not (merit and job and tally):
+            raise NotApplicable([warning("no-guide", "splitting finds no way for it to fail either")])
+        return job, tally
+
+    def _batches(self, pilot: Tally, done: int) -> Iterator[tuple[int, int]]:
+        """They grow to what the caches hold, and stay short enough for progress and Ctrl-C."""
+        largest = min(_BATCH_CELLS // self.compiled.tables.width, _BATCH_WORK / pilot.work * pilot.runs * 2)
+        size, most = pilot.runs, self.settings.runs or math.inf
+        for number in itertools.count(1):
+            size = int(min(max(min(4 * size, largest), pilot.runs), most - done))
+            if size <= 0:
+                return
+            done += size
+            yield number, size
+
+    def _gathered(self, aim: Aim, job: Job, pilot: Tally, effort: float) -> Reading:
+        runs = self.settings.runs
+        # A guided pilot was picked for its luck, so it does not count.
+        tally = pilot if job.guide is None and (runs or math.inf) >= pilot.runs else None
+        with closing(results_of(job, self._batches(pilot, tally.runs if tally else 0), self.settings)) as batches:
+            try:
+                for batch in batches:
+                    tally = tally + batch if tally else batch
+                    if (share := self._progress(_read(aim, job, tally), tally, effort)) >= 1:
+                        break
+                    self.settings.report(f"simulating {self.title}", share)
+            except KeyboardInterrupt:
+                if tally is None:
+                    raise
+                self.interrupted = True
+        assert tally
+        self.tally, reading = tally, _read(aim, job, tally)
+        self._judge(reading, tally)
+        return reading
+
+    def _progress(self, reading: Reading, tally: Tally, effort: float) -> float:
+        """The share that is done, by whichever end is nearest."""
+        runs, wanted, reached = self.settings.runs, self.settings.precision, reading.precision
+        by_precision = min((wanted or PRECISION) / max(reached, 1e-100), 1.0) ** 2
+        if runs:
+            return max(tally.runs / runs, by_precision if wanted else 0.0)
+        if wanted:
+            effort *= _EFFORT_FOR_A_PRECISION if reached < math.inf else _EFFORT_WITHOUT_A_HIT
+        return max(by_precision, tally.work / (_EFFORT * effort))
+
+    def _judge(self, reading: Reading, tally: Tally) -> None:
+        reached, wanted = reading.precision, self.settings.precision
+        why = f"; rare failures cannot be made common here, because {self._unguided}" if self._unguided else ""
+        if self.interrupted:
+            self.warn("interrupted", f"stopped by Ctrl-C: this is the estimate after {tally.runs:,} runs")
+        elif reached == math.inf:
+            message = f"all {tally.runs:,} runs of {self.title} agree, so the error only bounds what none showed{why}"
+            self.warn("nothing-seen", message, "more --runs narrow the bound")
+        elif reached > (wanted or PRECISION) and (wanted or not self.settings.runs):
+            message = f"the simulation of {self.title} stopped after {tally.runs:,} runs, at ±{reached:.1%}{why}"
+            self.warn("imprecise", message, "for more, give --runs or --precision")
+
+
+def _read(aim: Aim, job: Job, tally: Tally) -> Reading:
+    bounds = np.full(len(aim.unseen), math.inf) if job.guide else aim.watch.bounds
+    return aim.read(tally, tally.half_width(bounds, aim.unseen))

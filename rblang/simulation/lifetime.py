@@ -1,0 +1,181 @@
+"""Estimates of the time to first failure: its mean, and when its chance reaches a level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rblang.diagnostics import NotApplicable, not_applicable
+from rblang.numeric.curve import Array
+from rblang.simulation.estimator import Aim, Estimator, Reading
+from rblang.simulation.gates import Count, Flow, Handover, Step
+from rblang.simulation.mission import first_failure_by, survivors
+from rblang.simulation.settling import goes_on, settling_time
+from rblang.simulation.tables import Tables
+from rblang.simulation.tally import Tally
+from rblang.simulation.watch import FOREVER, Watch, Window, life_beyond, reaching
+
+_GRID = 64
+_SELDOM = 0.05
+
+
+def mean_life(estimator: Estimator, age: float | None) -> Reading:
+    tables = estimator.compiled.tables
+    if age is None and (found := _from_steady_hazard(estimator)):
+        return found
+    scores = partial(life_beyond, -1e-300 if age is None else float(reaching(np.array(age))))
+    watch = Watch(horizon=math.inf, bounds=np.array([1.0, math.inf, 1.0]), failure=scores, first=True)
+    found = estimator.estimate(Aim(watch, np.array([1.0, 0.0, 1.0]), _mean, rare=None))
+    if math.isfinite(found.value[0]) and not _must_fail(tables):
+        message = (
+            f"no run of {estimator.title} lasted for ever, but if one can, however seldom, its mean life is infinite"
+        )
+        estimator.warn("may-be-infinite", message, "`time_to` and `unreliability` are not open to that doubt")
+    elif math.isfinite(found.value[0]) and _has_long_tail(tables):
+        message = f"a life in {estimator.title} has so long a tail that the mean may be far higher, or infinite"
+        estimator.warn("may-be-infinite", message, "`time_to` and `unreliability` are not open to that doubt")
+    return found
+
+
+def _mean(tally: Tally, widths: Array) -> Reading:
+    if tally.mean[2]:
+        return Reading(np.array([math.inf]), np.zeros(1), np.ones(1))
+    share = survivors(tally, widths)
+    value = tally.mean[1:2] / share
+    # The runs that ended before the age scored 0, which is no part of the scatter among the survivors.
+    own = 1 - tally.runs * share * (1 - share) * value**2 / tally.squares[1] if tally.squares[1] else 1.0
+    return Reading(value, widths[1:2] / share * np.sqrt(np.maximum(own, 4 / (share * tally.runs))), value)
+
+
+def _from_steady_hazard(estimator: Estimator) -> Reading | None:
+    """Where all is repaired and failure is seldom, the hazard settles long before, and its level gives the mean."""
+    tables = estimator.compiled.tables
+    renewed = tables.repairable.sum() + len(tables.shocks) == len(tables.life)
+    if not (renewed and len(tables.life)) or tables.chains or any(stock.restock < 0 for stock in tables.stocks):
+        return None
+    try:
+        window = Window(start := settling_time(tables), 2 * start)
+        end = 3 * start
+        watch = Watch(horizon=end, bounds=np.array([math.inf, 1, 1, end]), failure=window.first_failure, first=True)
+        if estimator.pilot(watch).mean[2] > _SELDOM:
+            return None
+    except NotApplicable:
+        return None
+    found = estimator.estimate(Aim(watch, np.array([1 / start, 1, 1, end]), partial(_beyond_window, end)))
+    if not np.isfinite(found.error[0]):
+        message = f"too few runs of {estimator.title} fail to give its mean life, which is very long or infinite"
+        raise not_applicable("nothing-seen", message, hint="ask for `unreliability` at a time, which gives a bound")
+    return found._replace(error=found.error + tables.inspection.max())
+
+
+def _beyond_window(end: float, tally: Tally, widths: Array) -> Reading:
+    rate, unseen, failed, lost = tally.mean
+    if not rate > widths[0]:
+        return Reading(np.array([math.inf]), np.array([math.inf]), np.zeros(1))
+    rest = (1 - failed) * (1 - unseen) / rate
+    error = rest * (widths[0] / (rate - widths[0]) + widths[1] + widths[2]) + widths[3]
+    return Reading(np.array([end - lost + rest]), np.array([error]), np.array([end - lost + rest]))
+
+
+def _must_fail(tables: Tables) -> bool:
+    """Whether the logic shows that it fails once all has that is sure to."""
+    down = np.zeros((len(tables.names), 1), dtype=bool)
+    for row, law in enumerate(tables.life.tolist()):
+        ends = np.array([FOREVER, min(tables.replace_at[row], FOREVER)])
+        total, by_replacement = tables.laws.hazard(np.full(2, law), ends) if tables.laws.invertible(law) else (0, 0)
+        down[row] = total > 25 and by_replacement > 0
+    if any(each.exclusive for each in tables.restrictions) or (
+        tables.restrictions and not down[: len(tables.life)].all()
+    ):
+        return False
+    step = Step(down, down, down, np.empty(0), np.less)
+    for gate in tables.gates:
+        if isinstance(gate, Count | Flow):
+            down[gate.row] = gate.failed(step)
+        elif isinstance(gate, Handover):
+            down[gate.row] = (~down[gate.inputs[:-1]]).sum() < gate.need
+    return bool(down[tables.top, 0])
+
+
+def _has_long_tail(tables: Tables) -> bool:
+    """Whether the variance of a life lies beyond the reach of any number of runs."""
+    laws = np.array([law for law in tables.life.tolist() if tables.laws.invertible(law)], dtype=np.intp)
+    usual, far = (tables.laws.time(laws, np.full(len(laws), dose)) for dose in (4.0, 20.0))
+    return bool((np.isfinite(far) & (usual > 0) & (far > usual * math.exp(8))).any())
+
+
+def time_to(estimator: Estimator, level: float, age: float | None) -> Reading:
+    """When the unreliability reaches the level. Rough looks bracket it, and runs over a grid then find it."""
+
+    def side(time: float) -> int:
+        (value,), (error,), _ = estimator.glance(first_failure_by(age, np.array([time])))
+        return int(value - 1.5 * error > level) - int(value + 1.5 * error < level)
+
+    tables = estimator.compiled.tables
+    if level <= 0 or (at_start := side(0.0) if _may_start_failed(estimator, age) else -1) > 0:
+        return Reading(np.zeros(1), np.zeros(1), np.ones(1))
+    at_end = 1 if goes_on(tables) else side(FOREVER)
+    if at_end < 0:
+        return Reading(np.array([math.inf]), np.zeros(1), np.ones(1))
+    if not (at_start and at_end):
+        raise _unclear(estimator)
+    times = np.linspace(*_bracket(side, _typical_time(tables), estimator), _GRID)
+    aim = first_failure_by(age, times)
+    return estimator.estimate(replace(aim, read=lambda *found: _crossing(times, level, aim.read(*found))))
+
+
+def _may_start_failed(estimator: Estimator, age: float | None) -> bool:
+    tables = estimator.compiled.tables
+    if age is not None:
+        return False
+    if tables.chains or tables.initially_failed.any() or not all(group.invertible for group in tables.laws.groups):
+        return True
+    atoms = tables.laws.hazard(tables.life, np.zeros(len(tables.life))).any()
+    return bool(atoms or estimator.pilot(first_failure_by(None, np.zeros(1)).watch).mean[0])
+
+
+def _typical_time(tables: Tables) -> float:
+    times = tables.laws.draw(tables.life.repeat(9), np.random.default_rng(0))
+    times = times[(times > 0) & np.isfinite(times)]
+    rates = [chain.rates(chain.starts).sum(axis=0).max() / float(chain.step or 1) for chain in tables.chains]
+    return float(np.median(times)) if len(times) else 1 / (max(rates, default=0.0) or 1.0)
+
+
+def _unclear(estimator: Estimator) -> NotApplicable:
+    message = f"the runs of {estimator.title} do not show if or when it reaches that level"
+    return not_applicable("nothing-seen", message, hint="ask for `unreliability` at some times, as with `rbl sweep`")
+
+
+def _bracket(side: Callable[[float], int], start: float, estimator: Estimator) -> tuple[float, float]:
+    """A time surely before the level is reached and one surely after, as close as rough looks can tell."""
+    low, high, unclear = 0.0, math.inf, list[float]()
+    time = start
+    for _ in range(60):
+        found = side(time)
+        low, high = (time if found < 0 else low), (time if found > 0 else high)
+        unclear = [each for each in [*unclear, *[time] * (found == 0)] if low < each < high]
+        if high == math.inf:
+            time = 4 * max([low, *unclear])
+        elif low == 0:
+            time = min([high, *unclear]) / 4
+        else:
+            gaps = [(low, min([high, *unclear])), (max([low, *unclear]), high)]
+            first, last = max(gaps, key=lambda gap: gap[1] / gap[0])
+            if last / first < (1.15 if unclear else 1.001):
+                return low, high
+            time = math.sqrt(first) * math.sqrt(last)
+    raise _unclear(estimator)
+
+
+def _crossing(times: Array, level: float, found: Reading) -> Reading:
+    value = np.interp(level, found.value, times)
+    early = np.interp(level, np.maximum.accumulate(found.value + found.error), times)
+    late = np.interp(level, np.minimum.accumulate((found.value - found.error)[::-1])[::-1], times)
+    rises = np.diff(found.value)
+    jumps = rises[np.searchsorted(times, value).clip(1, len(rises)) - 1] > 8 * rises.mean()
+    error = max(value - early, late - value) + jumps * (times[1] - times[0])
+    return Reading(np.array([value]), np.array([error]), np.array([value]))
