@@ -17,7 +17,7 @@ from rblang.ir.measures import Measure
 from rblang.loading import Reader, format_of, parse_source
 from rblang.overrides import expression, setting
 from rblang.results import Requirement, Result
-from rblang.semantics.elaborate import Elaboration, Formula, Setting, in_source_order
+from rblang.semantics.elaborate import Elaboration, Formula, Reshaped, Setting, in_source_order
 from rblang.semantics.program import Program, load_program
 from rblang.semantics.slips import Slips
 from rblang.semantics.values import Value
@@ -62,7 +62,11 @@ class Compilation:
     def _elaborated(self, pinned: frozenset[str]) -> Elaboration:
         """Which params give the model its shape shows only by trying; they are then constants throughout."""
         while True:
-            model = Elaboration(self.program, self.changes, self.settings.limits, pinned)
+            try:
+                model = Elaboration(self.program, self.changes, self.settings.limits, pinned)
+            except Reshaped as early:
+                pinned |= early.shaping
+                continue
             if model.shared.shaping <= pinned:
                 return model
             pinned |= model.shared.shaping

@@ -24,7 +24,7 @@ def time_of(model: Compilation, at: str | None) -> float | None:
     """Read as a measure's argument, so that its unit and its range are checked."""
     if at is None:
         return None
-    model.result(model.formula(f"reliability(perfect, ({at}))"))
+    model.number(model.formula(f"reliability(perfect, ({at}))"))
     return number(model, at)
 
 
@@ -45,4 +45,4 @@ def ask(model: Compilation, item: str, at: str | None, availability: bool) -> As
     formula = model.formula(f"{name}({item}, {at})" if at else f"{name}({item})")
     assert isinstance(formula.value, Measure)
     time = number(model, at) if at else math.inf if availability else 0.0
-    return Asked(formula.value, question, time, model.result(formula))
+    return Asked(formula.value, question, time, model.number(formula))

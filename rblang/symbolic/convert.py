@@ -9,7 +9,7 @@ from typing import Any
 from rblang.ir.expressions import Const, Expr, Op, fold
 from rblang.symbolic.layout import Name
 from rblang.symbolic.script import SYMPY_NAMES
-from rblang.symbolic.terms import Unknown, flat_size, is_op, unnamed
+from rblang.symbolic.terms import Unknown, flat_size, merged, unnamed
 
 DEEPEST = 100  # sympy recurses, several calls to a level
 
@@ -18,27 +18,8 @@ def flattened(root: Expr, most: int) -> Expr | None:
     """The term without steps and with nested sums and products merged; None if that is too much for sympy."""
     if flat_size(root)[0] > most:
         return None
-    root = unnamed(root)
-    done: dict[Expr, Expr] = {}
-    pending: list[tuple[Expr, list[Expr] | None]] = [(root, None)]
-    while pending:
-        node, operands = pending.pop()
-        if operands is not None:
-            done[node] = Op(node.name, (done[each] for each in operands)) if isinstance(node, Op) else node
-        elif node not in done:
-            operands = _merged_operands(node)
-            pending += [(node, operands), *((each, None) for each in operands)]
-    return done[root] if flat_size(done[root])[1] <= DEEPEST else None
-
-
-def _merged_operands(node: Expr) -> list[Expr]:
-    operands, pending = [], list(reversed(node.args))
-    while pending:
-        if is_op(operand := pending.pop(), "add", "mul") and is_op(node, operand.name):
-            pending += reversed(operand.args)
-        else:
-            operands.append(operand)
-    return operands
+    root = merged(unnamed(root))
+    return root if flat_size(root)[1] <= DEEPEST else None
 
 
 def to_sympy(root: Expr, names: Mapping[Expr, Name]) -> Any:

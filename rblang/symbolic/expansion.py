@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 from rblang.ir.expressions import Expr, Op, nodes_of, postorder
-from rblang.symbolic.terms import Unknown, add, exp, is_op, mul, power, rational, too_large, unnamed
+from rblang.symbolic.terms import Unknown, add, exp, flat_size, is_op, merged, mul, power, rational, too_large, unnamed
 
 Number = Fraction | int
 Monomial = tuple[tuple[int, Number], ...]
@@ -17,6 +17,7 @@ Sum = dict[int, Number]
 
 _WORK_PER_SIZE = 8
 _NEW_MONOMIAL = 6
+_DEEP = 30
 
 
 def _plain(value: Number) -> Number:
@@ -39,6 +40,8 @@ class Expansion:
 
     def expand(self, root: Expr) -> Sum:
         """The root has no named steps."""
+        size, depth = flat_size(root)
+        root = merged(root) if depth > _DEEP and size <= self.most else root
         pending = [root]
         while pending:
             node = pending[-1]

@@ -12,7 +12,7 @@ from rblang.ir.measures import IMPORTANCES, Measure
 from rblang.numeric.measures import FIRST_FAILURE, check_timeless
 from rblang.plan.plan import Question
 from rblang.symbolic.context import Context
-from rblang.symbolic.integrals import integrate, tidy
+from rblang.symbolic.integrals import depends, integrate, tidy
 from rblang.symbolic.inverses import time_at
 from rblang.symbolic.laws import Law, side
 from rblang.symbolic.markov.solvers import whole_law
@@ -99,6 +99,9 @@ def _first_failure(measure: Measure, arguments: Mapping[str, Expr], context: Con
         return time_at(div(law.reliability(add(age or ZERO, TIME)), survived), level, context)
     end = time if age is None or time == INFINITY else add(age, time)
     if name in ("density", "hazard"):
+        if any(is_op(node, "floor") and depends(node) for node in postorder(law.at(False))):
+            message = f"`{measure.item.title}` fails in steps, so it has no `{name}`"
+            raise error("no-density", message, measure.span, "subtract its `reliability` at two steps")
         density = law.density(_finite(name, end))
         return div(density, law.reliability(end) if name == "hazard" else survived)
     if age is None:

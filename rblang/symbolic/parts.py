@@ -8,9 +8,10 @@ from rblang.diagnostics import NotApplicable
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import CustomUnavailability
 from rblang.ir.expressions import ZERO, Expr
-from rblang.ir.items import Component, Item
+from rblang.ir.items import Component, Holds, Item, walk
 from rblang.plan.plan import Plan, Question
 from rblang.plan.planner import is_coherent_item, plain_life
+from rblang.plan.product import chains_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.derivatives import differentiate
 from rblang.symbolic.laws import Given, Law
@@ -96,6 +97,9 @@ class SystemLaw(Law):
             return self.sole.frequency()
         if not is_coherent_item(self.item, self.dependencies):
             raise no_closed_form("with negation, a repair can fail the item too, so its frequency has no equation")
+        conditions = (each.condition for each in walk(self.item) if isinstance(each, Holds))
+        if any(chain.step for condition in conditions for chain in chains_of(condition)):
+            raise no_closed_form("failures at the steps of a discrete chain cannot be counted beside other parts")
         shift = self.context.variable()
         moved = [add(law.long_run(True), mul(shift, law.frequency())) for law in self.laws]
         return replace(differentiate(self._joined(moved, True), shift), {shift: ZERO})

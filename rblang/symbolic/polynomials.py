@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from typing import Any
 
 Polynomial = dict[int, int]
 BITS = 24
@@ -73,18 +72,3 @@ def by_first_variable(polynomial: Polynomial) -> list[Polynomial]:
     for monomial, coefficient in polynomial.items():
         found[monomial & _MASK][monomial & ~_MASK] = coefficient
     return found
-
-
-def irreducible_factors(polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
-    """Of a primitive polynomial, up to sign."""
-    from sympy.polys.domains import ZZ
-    from sympy.polys.rings import PolyRing
-
-    used = sorted(degrees(polynomial).items(), key=lambda pair: -pair[1])
-    shifts = [BITS * index for index, _ in used]
-    ring: Any = PolyRing([f"x{position}" for position in range(len(shifts))], ZZ)
-    converted = ring.from_dict({tuple((m >> shift) & _MASK for shift in shifts): c for m, c in polynomial.items()})
-    return [
-        ({sum(e << shift for e, shift in zip(m, shifts, strict=True)): int(c) for m, c in factor.items()}, times)
-        for factor, times in converted.factor_list()[1]
-    ]

@@ -14,6 +14,7 @@ from fractions import Fraction
 
 from rblang.ir.expressions import Expr
 from rblang.symbolic import polynomials, terms
+from rblang.symbolic.factoring import split
 from rblang.symbolic.polynomials import Polynomial
 from rblang.symbolic.terms import is_op, rational, too_large, whole
 
@@ -204,13 +205,15 @@ class Field:
             found = self.polynomial(polynomial, self.samples[factor])
             if factor not in found.powers:
                 found = self.factored(found)
-            elif (cost := _cost_of_factoring(polynomial)) is not None and cost < self.work // 2:
-                self.spend(cost)
-                parts = [self._primitive(part) ** times for part, times in polynomials.irreducible_factors(polynomial)]
-                found = math.prod(parts, start=self.one)
-                self._split.update({part: Ratio(self, Fraction(1), {part: 1}) for part in found.powers})
+            elif len(parts := split(polynomial, self._afford)) > 1:
+                found = self.factored(math.prod(map(self._primitive, parts), start=self.one))
             self._split[factor] = found
         return self._split[factor]
+
+    def _afford(self, work: int) -> bool:
+        if granted := work < self.work // 2:
+            self.spend(work)
+        return granted
 
     def _primitive(self, polynomial: Polynomial) -> Ratio:
         if polynomial[max(polynomial)] < 0:
@@ -234,17 +237,3 @@ def _arithmetic_operands(node: Expr) -> tuple[Expr, ...]:
     if is_op(node, "pow") and (exponent := whole(node.args[1])) is not None and abs(exponent) <= _HIGHEST_POWER:
         return node.args[:1]
     return ()
-
-
-def _cost_of_factoring(polynomial: Polynomial) -> int | None:
-    """None where it is evidently irreducible, or where sympy might take long."""
-    degree = max(sum(n for _, n in polynomials.exponents(monomial)) for monomial in polynomial)
-    count, bits = len(polynomials.degrees(polynomial)), max(abs(c).bit_length() for c in polynomial.values())
-    if (
-        degree == 1
-        or len(polynomial) > 400
-        or bits > 600
-        or degree > (30, 20, 14, 10, 8, 6, 4, 4, 0)[min(count, 9) - 1]
-    ):
-        return None
-    return 60 * (len(polynomial) + 10) * count * degree

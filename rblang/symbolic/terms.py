@@ -93,6 +93,8 @@ def whole(term: Expr) -> int | None:
 def number(value: Operand | float) -> Expr:
     if isinstance(value, Expr):
         return value
+    if type(value) is int and -1 <= value <= 1:
+        return (ZERO, ONE, MINUS_ONE)[value]
     if isinstance(value, float):
         if math.isnan(value):
             raise Undefined("infinity cannot be used this way")
@@ -106,13 +108,18 @@ def named(letter: str, name: str, body: Expr) -> Expr:
     return Named(letter, name, (body,)) if name and body.args else body
 
 
+def _light(value: Exact) -> Exact:
+    """A whole number as an `int`, which is many times faster."""
+    return value.numerator if type(value) is Fraction and value.denominator == 1 else value
+
+
 def coefficient_of(term: Expr) -> tuple[Exact, Expr]:
     """The term as a number times the rest."""
     if type(term) is Const:
-        return term.value, ONE
+        return _light(term.value), ONE
     if is_op(term, "mul") and type(first := term.args[0]) is Const:
-        return first.value, term.args[1] if len(term.args) == 2 else Op("mul", term.args[1:])
-    return Fraction(1), term
+        return _light(first.value), term.args[1] if len(term.args) == 2 else Op("mul", term.args[1:])
+    return 1, term
 
 
 def factors_of(term: Expr) -> tuple[Expr, ...]:
@@ -120,19 +127,19 @@ def factors_of(term: Expr) -> tuple[Expr, ...]:
 
 
 def _scaled(coefficient: Exact, rest: Expr) -> Expr:
-    if rest == ONE:
+    if rest is ONE:
         return number(coefficient)
     return rest if coefficient == 1 else Op("mul", (number(coefficient), *factors_of(rest)))
 
 
 def add(*operands: Operand) -> Expr:
-    terms = [term for term in map(number, operands) if term != ZERO]
+    terms = [term for term in map(number, operands) if type(term) is not Const or term.value]
     if len(terms) == 1:
         return terms[0]
-    collected: dict[Expr, Exact] = {ONE: Fraction(0)}
+    collected: dict[Expr, Exact] = {ONE: 0}
     for term in terms:
         outer, rest = coefficient_of(term)
-        if is_op(rest, "add") and len(rest.args) <= _MOST_MERGED and isinstance(outer, Fraction):
+        if is_op(rest, "add") and len(rest.args) <= _MOST_MERGED and not isinstance(outer, float):
             for inner, each in map(coefficient_of, rest.args):
                 collected[each] = collected.get(each, 0) + outer * inner
         else:
@@ -142,13 +149,13 @@ def add(*operands: Operand) -> Expr:
 
 
 def mul(*operands: Operand) -> Expr:
-    coefficient: Exact = Fraction(1)
+    coefficient: Exact = 1
     exponents: dict[Expr, list[Expr]] = {}
     exponentials: list[Expr] = []
     for operand in map(number, operands):
         for factor in factors_of(operand) if len(operand.args) <= _MOST_MERGED else (operand,):
             if type(factor) is Const:
-                coefficient *= factor.value
+                coefficient *= _light(factor.value)
             elif is_op(factor, "exp"):
                 exponentials.append(factor)
             else:
@@ -164,7 +171,7 @@ def mul(*operands: Operand) -> Expr:
     for factor in (*factors, *exponentials):
         scale, rest = coefficient_of(factor)
         coefficient = coefficient if scale == 1 else coefficient * scale
-        kept += [rest] * (rest != ONE)
+        kept += [rest] * (rest is not ONE)
     if coefficient == -1 and len(kept) == 1 and is_op(kept[0], "add") and len(kept[0].args) <= _MOST_MERGED:
         return Op("add", (_scaled(-scale, rest) for scale, rest in map(coefficient_of, kept[0].args)))
     return _scaled(coefficient, Op("mul", kept) if len(kept) > 1 else kept[0] if kept else ONE)
@@ -314,3 +321,27 @@ def flat_size(root: Expr) -> tuple[int, int]:
         return min(sum(size for size, _ in below) or 1, 10**18), 1 + max((depth for _, depth in below), default=0)
 
     return fold(root, visit)
+
+
+def merged(root: Expr) -> Expr:
+    """With each sum in a sum and each product in a product opened, however long. It takes up to `flat_size` steps."""
+    done: dict[Expr, Expr] = {}
+    pending: list[tuple[Expr, list[Expr] | None]] = [(root, None)]
+    while pending:
+        node, operands = pending.pop()
+        if operands is not None:
+            done[node] = Op(node.name, (done[each] for each in operands)) if isinstance(node, Op) else node
+        elif node not in done:
+            operands = _merged_operands(node)
+            pending += [(node, operands), *((each, None) for each in operands)]
+    return done[root]
+
+
+def _merged_operands(node: Expr) -> list[Expr]:
+    operands, pending = [], list(reversed(node.args))
+    while pending:
+        if is_op(operand := pending.pop(), "add", "mul") and is_op(node, operand.name):
+            pending += reversed(operand.args)
+        else:
+            operands.append(operand)
+    return operands

@@ -63,7 +63,7 @@ def _rank(pair: tuple[float, Fit]) -> tuple[float, int]:
 def _grid(model: Compilation, item: str) -> Array:
     model.item(item)
     first, last = (
-        float(model.result(model.formula(f"time_to({item}, {level} = {_TAIL})")).value)
+        float(model.number(model.formula(f"time_to({item}, {level} = {_TAIL})")).value)
         for level in ("unreliability", "reliability")
     )
     if not 0 < first < last < math.inf:

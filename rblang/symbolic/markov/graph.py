@@ -26,7 +26,7 @@ class Graph:
     and `live` the moves without those. Each graph has its own budget of work."""
 
     def __init__(self, space: StateSpace, context: Context) -> None:
-        self.context, self.field = context, context.field()
+        self.space, self.context, self.field = space, context, context.field()
         self.step = None if space.step is None else context.term(space.step)
         self.idle: dict[Expr, None] = {}
         self.field.spend(20 * len(space.source))

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace as changed
 
-from rblang.diagnostics import NotApplicable
+from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import Parametric
-from rblang.ir.expressions import TIME, ZERO, Expr
+from rblang.ir.expressions import TIME, ZERO, Expr, Param, nodes_of
 from rblang.ir.families import exponential
 from rblang.ir.items import Component, Item, Standby
 from rblang.plan.containers import container_of
-from rblang.plan.coupling import as_logic
-from rblang.plan.dynamic.bearing import bearing_on
+from rblang.plan.generate import generate
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.product import chains_of, condition_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.laws import Given, Law
 from rblang.symbolic.markov.spaces import ConditionLaw, SpaceLaw, condition_law, within_symbols
+from rblang.symbolic.ratios import FIX_PARAMS
 from rblang.symbolic.terms import apply, choose, replace, sub
 
 
@@ -32,17 +32,23 @@ def conditions_law(part: Item, question: Question, context: Context) -> Law | No
 
 
 def generated_law(part: Item, question: Question, context: Context) -> SpaceLaw:
-    from rblang.plan.generate import item_space
+    def shaping(expr: Expr) -> float:
+        term = context.term(expr)
+        if nodes_of(term, Param) or (value := context.value(term)) is None:
+            message = f"the states of `{part.title}` depend on the value of a param, so it has no equation in symbols"
+            raise not_applicable("no-equation", message, part.span, FIX_PARAMS)
+        return float(min(value, 1e300))
 
-    return SpaceLaw(within_symbols(lambda settings: item_space(part, question, settings), context), context)
+    generated = within_symbols(lambda settings: generate(part, question, settings, shaping), context)
+    context.notes.update({f"Note that {each.message}; {each.hint}.": None for each in generated.warnings})
+    return SpaceLaw(generated.found, context)
 
 
 def whole_law(item: Item, dependencies: Dependencies, question: Question, context: Context) -> SpaceLaw:
     """One chain for the item, even where it has independent parts."""
     if (condition := condition_of(item)) is not None and not (dependencies.triggers or dependencies.restrictions):
         return condition_law(condition, question, context)
-    item, ties = as_logic(item, bearing_on(item, dependencies, ()))
-    return generated_law(Coupled(item, ties, name=item.name, span=item.span), question, context)
+    return generated_law(Coupled(item, dependencies, name=item.name, span=item.span), question, context)
 
 
 def last_resort_law(part: Item, question: Question, context: Context) -> Law | None:

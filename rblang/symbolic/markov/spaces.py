@@ -50,7 +50,9 @@ def _means(graph: Graph, rewards: Sequence[Vector], time: Expr) -> list[Expr]:
     if time == TIME:
         return transient(graph, rewards)
     if graph.step and any(map(graph.is_periodic, closed_classes(graph.live))):
-        raise no_closed_form("this chain is periodic, so its probabilities have no limit; give a time")
+        if graph.context.kept("periodic", lambda: graph.space) is not graph.space:
+            raise no_closed_form("several chains are periodic, so the long run is not that of each apart")
+        graph.context.notes["The chain is periodic, so its long run is an average over time."] = None
     return [graph.context.ratio_term(mean) for mean in long_run(graph, rewards)]
 
 
