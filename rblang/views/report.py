@@ -60,7 +60,7 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
         "<tr>" + "".join(f"<td>{_text(cell_text(c))}</td>" for c in row) + "</tr>" for row in listed[:_MOST_ROWS]
     )
     rest = _note(f"{len(listed) - _MOST_ROWS:,} more are left out.") if len(listed) > _MOST_ROWS else ""
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>{rest}" if listed else ""
+    return f'<div class="table"><table><thead><tr>{head}</tr></thead>\n{body}\n</table></div>{rest}' if listed else ""
 
 
 def _image(figure: Figure, description: str) -> str:
