@@ -31,7 +31,7 @@ class Events:
 
     def lasting(self, unit: Unit, phase: int) -> bool:
         """Whether a component in this phase can never fail."""
-        return not (unit.life.moves[phase] or unit.item.dormant or unit.node in self._struck)
+        return not (unit.life.moves[phase] or unit.dormant or unit.node in self._struck)
 
     def moves(self, cells: Cells, counts: Mapping[int, int]) -> Iterator[Move]:
         """`counts` has the components that stand for several alike ones, or with 0, that another stands for."""

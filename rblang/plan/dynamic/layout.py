@@ -54,7 +54,8 @@ class Unit:
     life: Phases
     life_start: Numbered
     share: Expr = ONE
-    waiting: Phases | None = None
+    dormant: Distribution | None = None
+    dormancy: Expr | None = None
     repair_start: Numbered = ()
     repair_moves: tuple[Numbered, ...] = ()
     phase: int = 0
@@ -127,6 +128,7 @@ class Layout:
             self._queue(resource, [self.units[node] for node in self.nodes(users)])
         self._find_rivals()
         self._find_loads()
+        self._find_dormancy()
         for restriction in ties.restrictions:
             rule = restriction.kind == "sequence", self.nodes(restriction.items)
             for node in self.nodes(constrained(restriction)):
@@ -199,6 +201,25 @@ class Layout:
         for node, unit in self.units.items():
             unit.load = loads.get(node) if unit.item.wear and any(unit.life.moves) else None
 
+    def _find_dormancy(self) -> None:
+        """Kept only where it is used, so that it does not tell alike units apart.
+
+        An active unit that never waits borrows that of the first spare, whose place it may then take.
+        """
+        may_wait: set[int] = set()
+        for node in reversed(range(len(self.items))):
+            if any(slot.level == WARM or slot.container in may_wait for slot in self.held_by[node]):
+                may_wait.add(node)
+                if unit := self.units.get(node):
+                    unit.dormant, unit.dormancy = unit.item.dormant, unit.item.dormancy
+        for node, holder in self.holders.items():
+            if node not in may_wait and holder.slots[holder.need :]:
+                spare = self.units.get(holder.slots[holder.need].unit)
+                for slot in holder.slots[: holder.need]:
+                    unit = self.units.get(slot.unit)
+                    if spare and unit and self.held_by[slot.unit] == [slot] and unit.item.life == spare.item.life:
+                        unit.dormant, unit.dormancy = spare.dormant, spare.dormancy
+
     def _law(self, distribution: Distribution | None, owner: Component, role: str) -> Phases:
         if distribution is None:
             hint = f"give it one, as `{owner.name} ~ exponential(rate = 1e-4)`"
@@ -229,19 +250,19 @@ class Layout:
     def waiting_life(self, unit: Unit) -> Phases:
         """Going on from the equivalent age keeps the phase only if waiting just changes the speed."""
         item = unit.item
-        if item.dormant is None:
-            if item.dormancy is None and any(unit.life.moves):
+        if unit.dormant is None:
+            if unit.dormancy is None and any(unit.life.moves):
                 message = f"`{item.name}` waits as a spare, but does not say how it ages while it waits"
                 hint = "give it `{ dormancy = 0.5 }` or `{ dormant ~ ... }`; 0 is cold"
                 raise not_applicable("needs-dormancy", message, item.span, hint)
-            return unit.life.scaled(item.dormancy or ONE)
-        waiting = self._law(item.dormant, item, "dormant life")
+            return unit.life.scaled(unit.dormancy or ONE)
+        waiting = self._law(unit.dormant, item, "dormant life")
         if waiting.start == ((0, ONE),) and not any(waiting.moves):
             return unit.life.scaled(ZERO)
         erlang = all(
-            isinstance(each, Parametric) and each.family.name != "static" for each in (item.life, item.dormant)
+            isinstance(each, Parametric) and each.family.name != "static" for each in (item.life, unit.dormant)
         )
-        if item.dormant != item.life and not (erlang and len(waiting.moves) == len(unit.life.moves)):
+        if unit.dormant != item.life and not (erlang and len(waiting.moves) == len(unit.life.moves)):
             raise not_markovian(item, "has a dormant life of another shape than its life")
         return waiting
 

@@ -192,7 +192,7 @@ def _is_place(label: Hashable) -> bool:
 def _kind(layout: Layout, node: int) -> Hashable:
     item = layout.items[node]
     if unit := layout.units.get(node):
-        laws = unit.item.life, unit.item.dormant, unit.item.dormancy, unit.item.wear, unit.item.repair
+        laws = unit.item.life, unit.dormant, unit.dormancy, unit.item.wear if unit.load else None, unit.item.repair
         return laws, unit.share, unit.crew, unit.stock
     if holder := layout.holders.get(node):
         return holder.need, holder.handover, tuple((s.level, s.claimed) for s in holder.slots), layout.recovers[node]
