@@ -30,6 +30,7 @@ from rblang.syntax import tree
 from rblang.syntax.mistakes import too_deep
 
 T = TypeVar("T")
+_MOST_RESTARTS = 8
 Setting = tuple[tree.Expression, "tree.Expression | Located"]
 """A change to the whole model: its target, and its value as written or ready made."""
 
@@ -44,6 +45,13 @@ class Formula:
     dependencies: Dependencies
     unit: str | None = None
     truth: bool = False
+
+
+class Reshaped(Exception):
+    """More params give the model its shape. That showed so early that starting again is cheaper than going on."""
+
+    def __init__(self, shaping: set[str]) -> None:
+        self.shaping = shaping
 
 
 class Elaboration:
@@ -76,6 +84,9 @@ class Elaboration:
         self.world = World(self.shared, result.changes, result.repairs)
 
     def _is_checked(self, declared: Declared, imported: bool) -> bool:
+        shared, is_early = self.shared, 10 * self.world.item_count < len(self.scope.bindings)
+        if is_early and len(shared.pinned) < _MOST_RESTARTS and not shared.shaping <= shared.pinned:
+            raise Reshaped(shared.shaping)
         return not isinstance(declared.statement, tree.Query) or self._is_own(declared.span)
 
     def _is_own(self, span: Span) -> bool:

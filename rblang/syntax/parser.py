@@ -17,6 +17,7 @@ from lark.lark import PostLex
 from rblang.diagnostics import Diagnostic, ModelError, Source, Span
 from rblang.resources import resource_folder
 from rblang.syntax import mistakes, tree
+from rblang.syntax.automaton import feed, moves_of
 from rblang.syntax.build import Builder
 from rblang.syntax.words import RESERVED
 
@@ -64,18 +65,18 @@ class _Run:
     """One pass over a text: the source's own, or a copy with bad statements blanked."""
 
     def __init__(self, source: Source, text: str, start: str) -> None:
-        self.source, self.text = source, text
-        self.parser: Any = grammar().parse_interactive(text, start)
+        self.source, self.text, self.grammar = source, text, grammar()
+        self.parser: Any = self.grammar.parse_interactive(text, start)
         self.open: list[Span] = []
         self.comments: list[Span] = []
         self.first = self.latest = Span(source, 0, 0)
         self.starting = True
 
     def parse(self) -> Any:
-        state = self.parser.parser_state
+        state, moves = self.parser.parser_state, moves_of(self.grammar)
         try:
             for token in self._tokens():
-                state.feed_token(token)
+                feed(state, token, moves)
                 if len(self.open) > MOST_BRACKETS or len(state.state_stack) > _DEEPEST_STACK:
                     raise mistakes.too_deep(self.latest)
             end = len(self.text.rstrip())

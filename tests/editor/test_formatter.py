@@ -56,6 +56,17 @@ def test_random_programs_keep_their_tree_and_comments_and_settle_at_once():
         assert fmt(tidy) == tidy, seed
 
 
+def test_the_quick_parser_loop_builds_what_larks_own_does(monkeypatch):
+    texts = [untidy(Writer(chance).program(), chance) for chance in map(random.Random, range(100))]
+
+    def parsed():
+        return [(file, [node.span[1:] for node in file.walk()]) for file in map(rblang.parse, texts)]
+
+    quick = parsed()
+    monkeypatch.setattr("rblang.syntax.parser.feed", lambda state, token, moves: state.feed_token(token))
+    assert parsed() == quick
+
+
 def test_spacing_has_no_say_in_the_result():
     for seed in range(100):
         chance = random.Random(seed)
