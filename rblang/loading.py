@@ -115,9 +115,12 @@ class FileReader(Reader):
         # Errors quote the lines of a file, so a model may not have us open any other kind.
         if found.suffix.lower() not in SUFFIXES:
             raise error("import", f"{path} is not a model file", hint=f"its name must end in {', '.join(SUFFIXES)}")
-        if not os.path.isfile(found):
+        if not self.exists(found):
             raise error("import", f"there is no file {found}", hint="the path is relative to the importing file")
         return self.open(found)
+
+    def exists(self, path: Path) -> bool:
+        return os.path.isfile(path)
 
 
 class HostReader(Reader):

@@ -46,6 +46,14 @@ VALUES = dict.fromkeys(BUILTIN_VALUES, "") | {
 MID_STATEMENT = ("as", "cold", "discrete", "fails", "hot", "needs", "warm", "when")
 """The keywords that can follow a value or another keyword. `fails` and `when` can start a statement too."""
 
+_LINES_OF = {
+    "network": ("node",),
+    "standby": ("active", "spare"),
+    "loadshare": ("members",),
+    "markov": ("states", "var", "when", "works", "fails", "let"),
+    "decision": ("states", "action", "limit", "let"),
+    "action": ("let",),
+}
 _OTHERS = {
     "solve": ("solve(p, left == right, low, high)", "The value of the param p at which the two sides are equal."),
     "derivative": ("derivative(expr, p)", "The slope of an expression over the param p."),
@@ -71,6 +79,14 @@ def keywords() -> tuple[str, ...]:
 
 def statement_keywords() -> list[str]:
     return [word for word in keywords() if word not in MID_STATEMENT or word in ("fails", "when")]
+
+
+def keywords_in(body: str) -> list[str]:
+    """The words that start a statement in the body of this kind of declaration, or else in a file or a template."""
+    if body in PROPERTIES_OF:
+        return list(_LINES_OF.get(body, ()))
+    inner = {word for words in _LINES_OF.values() for word in words} - {"let"}
+    return [word for word in statement_keywords() if word not in inner]
 
 
 def property_names() -> list[str]:

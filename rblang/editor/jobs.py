@@ -1,0 +1,168 @@
+"""The server's helper process, which does all that a model can make slow. Each line in and out is JSON.
+
+It says true when it is ready. A job has `path`, `buffers` and `seconds`. Its answers end with a null.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import importlib
+import json
+import math
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rblang.compilation import Compilation
+from rblang.diagnostics import Diagnostic, ModelError, Span
+from rblang.editor.documents import BufferReader, Snapshot
+from rblang.ir.items import Item
+from rblang.lint import all_diagnostics
+from rblang.semantics.unknown import unknown_names
+from rblang.semantics.values import Namespace, Quantity, Value
+from rblang.settings import Settings
+from rblang.syntax import tree
+from rblang.syntax.words import spelled
+
+Job = dict[str, Any]
+_MOST_SHOWN = 4
+
+
+def _compiled(job: Job) -> Compilation:
+    reader = BufferReader(job["buffers"])
+    return Compilation.of(reader.open(Path(job["path"])), reader, Settings())
+
+
+def diagnose(job: Job) -> Iterator[list[dict[str, Any]]]:
+    """One answer, or two where the slower searches add something."""
+    try:
+        model = _compiled(job)
+    except ModelError as fault:
+        document = Snapshot(job["buffers"]).document(job["path"])
+        reported = [each.span for each in fault.diagnostics if each.span and each.file == document.source.name]
+        names = unknown_names(document.symbols, document.source, document.unparsed_words)
+        more = [d for d in names if d.span and not any(s.start <= d.span.start < s.end for s in reported)]
+        yield [_placed(each, document.file) for each in (*fault.diagnostics, *more)]
+        return
+    early = model.warnings
+    yield [_placed(each, model.program.main) for each in early]
+    if (complete := all_diagnostics(model)) != early:
+        yield [_placed(each, model.program.main) for each in complete]
+
+
+def _placed(diagnostic: Diagnostic, file: tree.File) -> dict[str, Any]:
+    """What is wrong in another file is shown at the import."""
+    message, span, fix = diagnostic.message, diagnostic.span, diagnostic.fix
+    if span and span.source.name != file.span.source.name:
+        message = f"in {Path(span.source.name).name}, line {span.line}: {message}"
+        imports = [line.span for line in file.body if isinstance(line, tree.Import)]
+        stem = Path(span.source.name).stem
+        span, fix = next((each for each in imports if stem in each.text), imports[0] if imports else None), None
+    return {
+        "severity": diagnostic.severity,
+        "code": diagnostic.code,
+        "message": f"{message}\n{diagnostic.hint}" if diagnostic.hint else message,
+        "span": [span.start, span.end] if span else [0, 0],
+        "fix": fix,
+    }
+
+
+def evaluate(job: Job) -> Iterator[Any]:
+    """First where each query and requirement ends; then the result of each, from number `skip` on."""
+    model = _compiled(job)
+    source, scope = model.program.main.span.source, model.evaluator()
+    lines: dict[int, list[Any]] = {}
+    for formula in (*model.model.queries, *model.model.requirements):
+        if formula.span.source is source:
+            lines.setdefault(formula.span.end, []).append(formula)
+    ends = sorted(lines)
+    yield ends
+    required = set(map(id, model.model.requirements))
+    for end in ends[job["skip"] :]:
+        formulas = lines[end][:_MOST_SHOWN]
+        try:
+            if id(formulas[0]) in required:
+                verdicts = [model.requirement(formula, scope) for formula in lines[end]]
+                label, details = "met" if all(each.met for each in verdicts) else "NOT MET", list(map(str, verdicts))
+            else:
+                results = [model.result(formula, scope) for formula in formulas]
+                label = "= " + ", ".join(
+                    each.text if each.method == "exact" else f"{each.text} ({each.provenance})" for each in results
+                )
+                label, details = label + ", ..." * (len(lines[end]) > len(formulas)), list(map(str, results))
+        except ModelError as fault:
+            label, details = "no result", [each.message for each in fault.diagnostics]
+        yield {"end": end, "label": label, "tooltip": "\n".join(details[:_MOST_SHOWN])[:2000]}
+
+
+def describe(job: Job) -> Iterator[str]:
+    """A line for each of the first things that the name at `declared` declares, or only for `written` if it is one."""
+    model = _compiled(job)
+    file, start = job["declared"]
+    values = {d.name: v for d, v in model.model.survey.values if _is_at(d.span, file, start)}
+    names = [job["written"]] if job["written"] in values else list(values)
+    for name in names[:2]:
+        with contextlib.suppress(ModelError):
+            yield from _facts(model, _as_written(name), values[name])
+
+
+def _is_at(span: Span, file: str, start: int) -> bool:
+    return span.start == start and span.source.name == file
+
+
+def _as_written(name: str) -> str:
+    return re.sub(r"`[^`]*`|\[\d+\]|([^.\[`]+)", lambda part: spelled(part[1]) if part[1] else part[0], name)
+
+
+def _facts(model: Compilation, name: str, value: Value) -> Iterator[str]:
+    if isinstance(value, Quantity):
+        yield str(model.result(model.formula(name)))
+    elif isinstance(value, Item) or (isinstance(value, Namespace) and value.scope.system):
+        with contextlib.suppress(ModelError):
+            life = model.result(model.formula(f"mttf({name})"))
+            yield f"MTTF of {name}: {life.text} ({life.provenance})"
+            if life.value != math.inf:
+                return
+        yield str(model.result(model.formula(f"unavailability({name})")))
+
+
+_JOBS: dict[str, Callable[[Job], Iterator[Any]]] = {"diagnose": diagnose, "evaluate": evaluate, "describe": describe}
+
+
+def _bound_memory(most: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):  # a lower bound is in force, or the system has none
+            resource.setrlimit(resource.RLIMIT_AS, (most, most))
+
+
+def _bound_time(seconds: float) -> None:
+    """The server ends a slow job. This ends one whose server has died, even in native code."""
+    if sys.platform != "win32":
+        signal.alarm(math.ceil(seconds))
+
+
+def main(kind: str, memory: int) -> None:
+    _bound_memory(memory)
+    gc.set_threshold(200_000, 50, 100)
+    for module in ("rblang.numeric.evaluator", "scipy.special") if kind != "diagnose" else ():
+        importlib.import_module(module)  # now, so that it does not count against the first job
+    print("true", flush=True)
+    for line in sys.stdin:
+        job = json.loads(line)
+        _bound_time(2 * job["seconds"])
+        with contextlib.suppress(ModelError):  # the diagnostics show it
+            for answer in _JOBS[kind](job):
+                print(json.dumps(answer), flush=True)
+                _bound_time(2 * job["seconds"])
+        _bound_time(0)
+        print("null", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]))
