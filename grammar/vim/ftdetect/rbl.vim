@@ -1,0 +1,1 @@
+autocmd BufNewFile,BufRead *.rbl set filetype=rbl
