@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rblang.numeric.curve import Array, Curve
-from rblang.numeric.densities import SAME
+from rblang.numeric.densities import NEGLIGIBLE, SAME
 from rblang.numeric.laws import Flow, Law, flow_of, law_of
 from rblang.numeric.panels import Index, integrate_rows
 
@@ -25,19 +25,22 @@ class Runner:
     """What fails after it is started, with the density `kernel`.
 
     Having started at x, it is `dormancy * x` old. `ages` gives its jumps, corners and peaks by age. A kernel that
-    is not a function of that age has no jumps, and the rest are only hints.
+    is not a function of that age has no jumps, and the rest are only hints. `dormancy` is not 1, and past the
+    age `end` the density is negligible.
     """
 
     kernel: Kernel
     ages: Flow
     dormancy: float = 0.0
+    end: float = np.inf
 
 
 def runner_of(life: Curve, dormancy: float = 0.0) -> Runner:
     flow = flow_of(life)
-    if isinstance(life, Law):
-        flow = replace(flow, density=lambda ages: (life.table.at(ages)[0], np.zeros(len(ages))), drift=life.blur)
-    return Runner(lambda start, since: flow.density(dormancy * start + since), flow, dormancy)
+    ages = np.append(np.geomspace(1e-30, 1e30, 121), [np.inf])
+    over = np.argmax(life.at(ages).up < NEGLIGIBLE) or -1
+    end = 0.0 if flow.masses.sum() == 1 and flow.masses.min() > 1e-9 else ages[over]
+    return Runner(lambda start, since: flow.density(dormancy * start + since), flow, dormancy, end)
 
 
 def integral(starts: Law, kernel: Kernel, times: Array, cuts: Array, marks: Array) -> tuple[Array, Array]:
@@ -95,6 +98,8 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
     fixed = np.empty(0) if corners is None else corners
     lasts, chances = ages.jumps[ages.jumps > 0], ages.masses[ages.jumps > 0]
 
+    reach = starts.end + runner.end if runner.end else 0.0
+
     def weight(start: Array, since: Array) -> tuple[Array, Array]:
         return factor(start, since) if factor else (np.ones(len(start)), np.zeros(len(start)))
 
@@ -103,12 +108,15 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
         return values * scale, noise * scale + values * blur
 
     def starts_at(times: Array, reached: Array) -> Array:
-        return (times[:, None] - reached) / lag if lag else np.empty((len(times), 0))
+        return (times[:, None] - reached) / lag
 
     def density(times: Array) -> tuple[Array, Array]:
         cuts = np.hstack([starts_at(times, ages.corners), np.tile(fixed, (len(times), 1))])
-        value, error = integral(starts, kernel if factor else runner.kernel, times, cuts, starts_at(times, ages.probes))
-        for start, chance in zip(starts_at(times, lasts).T, chances, strict=False):
+        value, error = np.zeros((2, len(times)))
+        if len(here := np.flatnonzero(times < reach)):
+            marks = starts_at(times[here], ages.probes)
+            value[here], error[here] = integral(starts, kernel if factor else runner.kernel, times[here], cuts[here], marks)
+        for start, chance in zip(starts_at(times, lasts).T, chances, strict=True):
             here = (start > 0) & (start < times * (1 + SAME * (lag == 1)))
             rate = starts.table.at(start[here])[0] * chance / abs(lag)
             scale, blur = weight(start[here], (times - start)[here])
@@ -116,14 +124,10 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
             error[here] += rate * blur
         return value, error
 
-    if lag:
-        since = lasts - runner.dormancy * starts.jumps[:, None]
-        which, age = np.nonzero(since > SAME * lasts)
-        jumps = starts.jumps[which] + since[which, age]
-        masses = starts.masses[which] * chances[age] * weight(starts.jumps[which], since[which, age])[0]
-    else:  # a hot spare's jump stays where it is, whenever it started
-        cuts = np.tile(fixed, (len(lasts), 1))
-        jumps, masses = lasts, chances * integral(starts, weight, lasts, cuts, cuts)[0]
+    since = lasts - runner.dormancy * starts.jumps[:, None]
+    which, age = np.nonzero(since > SAME * lasts)
+    jumps = starts.jumps[which] + since[which, age]
+    masses = starts.masses[which] * chances[age] * weight(starts.jumps[which], since[which, age])[0]
 
     def sums(begun: Array, reached: Array) -> Array:
         waited = reached / runner.dormancy if runner.dormancy else np.empty(0)
@@ -134,18 +138,26 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
     return Flow(density, jumps, masses, bends, np.append(probes, starts.landmarks()), starts.blur + ages.drift)
 
 
-def scaled(law: Law, factor: Callable[[Array], Array], shape: Flow | None = None) -> Flow:
-    """The law times a function of time, whose corners and peaks are those of `shape`."""
+def scaled(flow: Flow, factor: Callable[[Array], Array], shape: Flow | None = None, tie: int = 1) -> Flow:
+    """The flow times a function of time, whose corners and peaks are those of `shape`.
+
+    At a jump the function is taken just after, or just before if `tie` is -1.
+    """
 
     def density(times: Array) -> tuple[Array, Array]:
-        values, relative = law.table.at(times)
-        values = values * factor(times)
-        return values, values * np.minimum(relative, 1e-9)
+        (values, noise), scale = flow.density(times), factor(times)
+        return values * scale, noise * scale
 
-    corners, probes = law.bends, law.landmarks()
-    if shape:
-        corners, probes = np.append(corners, shape.corners), np.append(probes, shape.probes)
-    return Flow(density, law.jumps, law.masses * factor(law.jumps * (1 + SAME)), corners, probes, law.blur)
+    masses = flow.masses * factor(flow.jumps * (1 + 3 * tie * SAME)) * ((flow.jumps > 0) | (tie > 0))
+    if shape is None:
+        return replace(flow, density=density, masses=masses)
+    corners, probes = np.append(flow.corners, shape.corners), np.append(flow.probes, shape.probes)
+    return Flow(density, flow.jumps, masses, corners, probes, flow.drift + shape.drift)
+
+
+def later_than(flow: Flow, starts: Law, scale: float = 1.0) -> Flow:
+    """The part of a flow that comes after an independent start."""
+    return scaled(flow, lambda times: scale * starts.at(times).down, flow_of(starts), tie=-1)
 
 
 def added(first: Curve, second: Curve) -> Law:
@@ -155,7 +167,7 @@ def added(first: Curve, second: Curve) -> Law:
         ends = second.at(np.array([0.0, np.inf]))
         flows = [failures(starts, runner_of(second))]
         if ends.down[0] > 0:
-            flows.append(scaled(starts, lambda times: np.full(len(times), ends.down[0])))
+            flows.append(scaled(flow_of(starts), lambda times: np.full(len(times), ends.down[0])))
         law = Law(flows, starts.never + starts.total * float(ends.up[1]))
     law.check_total()
     return law

@@ -71,6 +71,22 @@ class Curve(ABC):
         """The period that the curve settles into, if it has no limit. `at(inf)` is then the mean over one."""
         return None
 
+    def steady(self) -> Curve | None:
+        """For a curve with a period, the cycle that it settles into, carried back to time 0; None if not known."""
+        return None
+
+    def falls(self, horizon: float) -> tuple[Array, Array] | None:
+        """The times after 0 at which a failure has a chance of its own, and those chances. None: where `down` jumps."""
+        return None
+
+    def failures(self, times: Array) -> Estimate | None:
+        """The mean number of failures after 0 and up to each time, where there is a better way than quadrature."""
+        return None
+
+    def method_at(self, times: Array) -> Method:
+        """A long run can be exact where the way to it is not."""
+        return self.method
+
     def mean(self) -> Estimate | None:
         """The integral of `up` over all time, where there is a better way to it than quadrature."""
         return None

@@ -46,8 +46,6 @@ class Independent:
         """The parts' chances, a row for each."""
         sources = [self._source(part, scope) for part in self.plan.parts]
         curve = SystemCurve(self.plan, sources, lambda: True, scope)
-        if np.isinf(times).any() and len(curve.curves) > 1:
-            curve.at(times)  # refuses a long run that is not that of each part apart
         return curve.parts_at(times), curve.method
 
     def _source(self, part: Item, scope: Evaluator) -> Parametric | Curve:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class OddsTable:
         for segment, (lowest, highest) in enumerate(zip(self.axis.lowest, self.axis.highest, strict=True)):
             inner = _LADDER + math.log(centre) if segment == self.axis.last else _LADDER[[1, 3, 5, 9, 11]]
             edges = np.concatenate([[lowest], inner[(inner > lowest + 1) & (inner < highest - 1)], [highest]])
-            stretches += [(segment, *ends) for ends in zip(edges[:-1], edges[1:], strict=True)]
+            stretches += [(segment, *ends) for ends in pairwise(edges)]
         segments, low, high = np.array(stretches).T
         self.stretches = Panels(segments.astype(np.intp), low, high)
         self.fitted: dict[int, list[tuple[int, float, float, Array, float]]] = {}

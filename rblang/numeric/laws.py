@@ -55,6 +55,14 @@ def jumps_of(curve: Curve, horizon: float = 1e200) -> tuple[Array, Array]:
 
 def flow_of(curve: Curve) -> Flow:
     """The failures of something that is not repaired."""
+    if isinstance(curve, Law):
+        table = curve.table
+
+        def tabulated(times: Array) -> tuple[Array, Array]:
+            values, relative = table.at(times)
+            return values, values * np.minimum(relative, 1e-10)
+
+        return Flow(tabulated, curve.jumps, curve.masses, curve.corners(math.inf), curve.landmarks(), curve.blur)
 
     def density(times: Array) -> tuple[Array, Array]:
         found = curve.intensity(times)
@@ -124,6 +132,7 @@ class Law(Life):
         self.errors_before, self.errors_after = _sums(errors)
         self.jumped, self.to_jump = _sums(self.masses)
         self.total = float(self.before[-1] + self.jumped[-1])
+        self.end = float(max(times[self.cell_masses > 0].max(initial=0.0), self.jumps.max(initial=0.0)))
         self.blur = self.drift + float(errors.sum()) / max(self.total, NEGLIGIBLE)
 
     def check_total(self, expected: float = 1.0) -> None:

@@ -109,6 +109,11 @@ def _solved(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimat
 
 
 def _first_failure(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimate:
+    if measure.name == "mttf" and not arguments and any(getattr(unit, "repair", None) for unit in measure.item.children):
+        from rblang.numeric.repair.pairs import regenerative_mttf
+
+        if found_mean := regenerative_mttf(measure.item, measure.dependencies, scope):
+            return found_mean
     curve = scope.curve(measure.item, measure.dependencies, Question.RELIABILITY)
     if "age" not in arguments:
         return _of_life(measure, curve, arguments, scope)
@@ -149,14 +154,19 @@ def _levels(measure: Measure, arguments: Arguments, scope: Evaluator) -> list[tu
 
 
 def measure_in_bulk(measure: Measure, columns: list[Array], scope: Evaluator) -> Estimate | None:
-    """A measure at many values of the params at once, where each part is a named distribution; else None."""
+    """A measure at many values of the params at once, where each part has a closed form; else None."""
     if measure.name not in _POINTWISE or "age" in measure.keys or scope.settings.method == "simulation":
         return None
     question = Question.RELIABILITY if measure.name in FIRST_FAILURE else Question.AVAILABILITY
     plan = scope.plan(measure.item, measure.dependencies, question)
     lives = [life for part in plan.parts if isinstance(life := plain_life(part, question), Parametric)]
     if len(lives) < len(plan.parts):
-        return None
+        from rblang.numeric.repair.bulk import availability_in_bulk
+
+        if question is Question.RELIABILITY:
+            return None
+        _check(measure, dict(zip(measure.keys, columns, strict=True)), scope)
+        return availability_in_bulk(plan, columns[0] if columns else None, measure.name == "availability", scope)
     _check(measure, dict(zip(measure.keys, columns, strict=True)), scope)
     arguments = {expr: scope.estimate(expr) for life in lives for expr in life.arguments}
     if any(estimate.method != "exact" for estimate in arguments.values()):

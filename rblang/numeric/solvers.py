@@ -24,6 +24,9 @@ with the reason for one of its kind that it cannot solve."""
 
 def _solvers() -> Iterator[Solver]:
     """The best first. Each is imported only when those before it have declined."""
+    from rblang.numeric.repair.solver import component_curve
+
+    yield component_curve
     yield _condition_curve
     from rblang.numeric.generated import generated_curve
 

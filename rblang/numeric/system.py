@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from rblang.diagnostics import not_applicable
 from rblang.ir.distributions import Family, Parametric
 from rblang.ir.items import Item
-from rblang.numeric.curve import Array, Chance, Curve, Estimate, Scope, weakest
+from rblang.numeric.curve import Array, Chance, Curve, Estimate, Method, Scope, weakest
+from rblang.numeric.cycles import Cycle, falls_of, rise
+from rblang.numeric.densities import distinct
 from rblang.numeric.lives import Lives
 from rblang.numeric.structure import evaluate_plan, sensitivities
 from rblang.plan.plan import Plan, Threshold
@@ -24,18 +27,18 @@ class SystemCurve(Curve):
     def __init__(
         self, plan: Plan, sources: list[Parametric | Curve], coherent: Callable[[], bool], scope: Scope
     ) -> None:
-        self.plan, self._coherent = plan, coherent
+        self.plan, self._coherent, self._sources, self._scope = plan, coherent, sources, scope
         self.curves = {row: source for row, source in enumerate(sources) if isinstance(source, Curve)}
         self.method = weakest(*(curve.method for curve in self.curves.values()))
         by_family: dict[Family, tuple[dict[Parametric, int], list[int], list[int]]] = {}
         for row, source in enumerate(sources):
             if isinstance(source, Parametric):
-                distinct, rows, picks = by_family.setdefault(source.family, ({}, [], []))
+                members, rows, picks = by_family.setdefault(source.family, ({}, [], []))
                 rows.append(row)
-                picks.append(distinct.setdefault(source, len(distinct)))
+                picks.append(members.setdefault(source, len(members)))
         self.groups: list[tuple[Lives, Any, Any]] = [
-            (Lives(family, list(distinct), scope), _selector(rows), _selector(picks))
-            for family, (distinct, rows, picks) in by_family.items()
+            (Lives(family, list(members), scope), _selector(rows), _selector(picks))
+            for family, (members, rows, picks) in by_family.items()
         ]
 
     @property
@@ -44,6 +47,9 @@ class SystemCurve(Curve):
 
     def parts_at(self, times: Array) -> Chance:
         """Each part's chances, a row for each."""
+        if self._cycles(times):
+            message = "several parts are periodic, so the long run is not that of each apart"
+            raise not_applicable("periodic", message, hint="give a time")
         return self._with_families(times, {row: curve.at(times) for row, curve in self.curves.items()})
 
     def _with_families(self, times: Array, others: dict[int, Chance]) -> Chance:
@@ -57,19 +63,30 @@ class SystemCurve(Curve):
         return Chance(up, down, spread)
 
     def _chunks(self, times: Array) -> Iterator[tuple[slice, Chance]]:
-        self._check_long_run(times)
         others = {row: curve.at(times) for row, curve in self.curves.items()}
         size = max(8, min(_CELLS // max(1, len(self.parts)), 4096))
         for start in range(0, len(times), size):
             here = slice(start, start + size)
             yield here, self._with_families(times[here], {r: Chance(*(a[here] for a in c)) for r, c in others.items()})
 
-    def _check_long_run(self, times: Array) -> None:
-        if sum(curve.period is not None for curve in self.curves.values()) > 1 and np.isinf(times).any():
-            message = "several parts are periodic, so the long run is not that of each apart"
-            raise not_applicable("periodic", message, hint="use `mean_availability` over a long time")
+    def _cycles(self, times: Array) -> bool:
+        """Whether the long run is asked of parts whose cycles keep in step. The mean of one alone is enough."""
+        return bool(np.isinf(times).any()) and sum(curve.period is not None for curve in self.curves.values()) > 1
+
+    @cached_property
+    def _cycle(self) -> Cycle:
+        curves = [s if isinstance(s, Curve) else self._scope.life(s) for s in self._sources]
+        return Cycle(curves, lambda steady: SystemCurve(self.plan, list(steady), self._coherent, self._scope))
+
+    def method_at(self, times: Array) -> Method:
+        methods = (curve.method_at(times) for curve in self.curves.values())
+        return weakest(*methods, "numeric" if self._cycles(times) else "exact")
 
     def at(self, times: Array) -> Chance:
+        if self._cycles(times):
+            sides = np.tile(self._cycle.chance(), len(times))
+            sides[:, np.isfinite(times)] = self.at(times[np.isfinite(times)])
+            return Chance(*sides)
         found = Chance(np.empty(len(times)), np.empty(len(times)), np.zeros(len(times)))
         for here, parts in self._chunks(times):
             if self.method == "exact":
@@ -84,6 +101,11 @@ class SystemCurve(Curve):
         if not self._coherent():
             message = "with negation, a repair can fail the item too, so its failures cannot be counted from its parts'"
             raise not_applicable("not-coherent", message)
+        if self._cycles(times):
+            rates, finite = np.tile(self._cycle.frequency(), len(times)), np.isfinite(times)
+            sooner = self.intensity(times[finite])
+            rates[:, finite] = sooner.value, sooner.error
+            return Estimate(rates[0], rates[1], self.method_at(times))
         others = {row: curve.intensity(times) for row, curve in self.curves.items()}
         value, spread = np.empty(len(times)), np.zeros(len(times))
         for here, parts in self._chunks(times):
@@ -99,7 +121,19 @@ class SystemCurve(Curve):
             if self.method != "exact":
                 relative = np.nan_to_num(parts.error / np.minimum(parts.up, parts.down), posinf=0.0).sum(axis=0)
                 spread[here] = (birnbaum * errors).sum(axis=0) + value[here] * relative
-        return Estimate(value, spread, weakest(self.method, *(estimate.method for estimate in others.values())))
+        return Estimate(value, spread, weakest(self.method_at(times), *(each.method for each in others.values())))
+
+    def falls(self, horizon: float) -> tuple[Array, Array]:
+        """Where some parts can fail at an instant and none is restored then, the item's `down` rises by that chance."""
+        curves = [s if isinstance(s, Curve) else self._scope.life(s) for s in dict.fromkeys(self._sources)]
+        falls = [falls_of(curve, horizon) for curve in curves]
+        times = distinct(np.concatenate([np.empty(0), *(when for when, _ in falls)]))
+        for curve, (when, chances) in zip(curves, falls, strict=True) if len(times) else ():
+            own = np.bincount(np.searchsorted(times, when * (1 + 1e-10)) - 1, chances, len(times))
+            if (np.abs(rise(curve, times) - own) > 1e-7 * own + 1e-9 * own.max() + 1e-11).any():
+                message = "one part can fail at the very instant at which another is restored"
+                raise not_applicable("simultaneous", message, hint="move one of the fixed times a little")
+        return times, rise(self, times)
 
     def _members(self) -> list[Lives | Curve]:
         return [*(lives for lives, _, _ in self.groups), *dict.fromkeys(self.curves.values())]
@@ -112,7 +146,7 @@ class SystemCurve(Curve):
 
     @property
     def period(self) -> float | None:
-        return next((curve.period for curve in self.curves.values() if curve.period), None)
+        return max((curve.period for curve in self.curves.values() if curve.period), default=None)
 
     def mean(self) -> Estimate | None:
         """In a series of exponential lives the rates add."""

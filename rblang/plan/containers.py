@@ -64,7 +64,7 @@ def container_of(part: Item) -> Container | None:
     if not isinstance(part, Coupled) or not isinstance(top := part.top, Standby | LoadShare):
         return None
     inside, ties = list(walk(top)), part.dependencies
-    if ties.triggers or ties.restrictions or ties.common_causes or set(ties.claimants) - set(inside):
+    if ties.triggers or ties.restrictions or ties.common_causes or ties.claimants:
         raise _refusal(top, "a trigger, a sequence, a common cause or another claimant acts on its units")
     for item in inside:
         if isinstance(item, Component) and item.repairable:
@@ -84,34 +84,26 @@ def _refusal(top: Item, reason: str) -> NotApplicable:
     return not_applicable("unsupported", message, top.span, "use `--method simulation`")
 
 
-def _dynamic(item: Item) -> list[Item]:
-    return [each for each in walk(item) if isinstance(each, Standby | LoadShare | Spare | Priority)]
-
-
 def _waiting(top: Standby, item: Item, readiness: Readiness) -> Unit:
     if readiness != "warm":
         return Unit(item, Clock(ZERO if readiness == "cold" else ONE), {})
-    if nested := _dynamic(item):
-        raise _refusal(top, f"`{nested[0].title}` would change over while it waits as a warm spare")
     clocks = {c: Clock(c.dormancy or ONE, c.dormant) for c in components_of(item)}
     for component in clocks:
         if component.dormant and (component.replace_at or component.initially_failed):
             raise _refusal(top, f"`{component.title}` has `dormant` beside `replace_at` or `initially_failed`")
-    return _unit(item, clocks)
+    return _unit(top, item, clocks)
 
 
 def _member(top: LoadShare, item: Item) -> Unit:
-    unit = _unit(item, {c: Clock(wear=c.wear or ONE) for c in components_of(item)})
-    for nested in _dynamic(item):
-        only_cold = isinstance(nested, Standby) and set(nested.readiness) <= {"active", "cold"}
-        if not (only_cold and unit.clock):
-            raise _refusal(top, f"the parts of `{nested.title}` do not all follow the load at one speed")
-    return unit
+    return _unit(top, item, {c: Clock(wear=c.wear or ONE) for c in components_of(item)})
 
 
-def _unit(item: Item, clocks: dict[Component, Clock]) -> Unit:
+def _unit(top: Item, item: Item, clocks: dict[Component, Clock]) -> Unit:
     """A static component keeps time with any other. Equivalent age is each component's own, never a block's."""
     distinct = {clock for c, clock in clocks.items() if clock.dormant or not is_family(c.life, "static")} or {Clock()}
-    if len(distinct) == 1 and (isinstance(item, Component) or not any(clock.dormant for clock in distinct)):
-        return Unit(item, distinct.pop(), {})
-    return Unit(item, None, clocks)
+    whole = len(distinct) == 1 and (isinstance(item, Component) or not any(clock.dormant for clock in distinct))
+    for nested in walk(item):
+        stays_in_step = not isinstance(nested, LoadShare | Spare) and "warm" not in getattr(nested, "readiness", ())
+        if isinstance(nested, Standby | LoadShare | Spare | Priority) and not (whole and stays_in_step):
+            raise _refusal(top, f"the parts of `{nested.title}` do not all change their speed together")
+    return Unit(item, distinct.pop(), {}) if whole else Unit(item, None, clocks)

@@ -9,18 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from rblang.diagnostics import not_applicable
-from rblang.numeric.containers.histories import Group, Histories, History, Layout, first_history, speed, without
-from rblang.numeric.containers.rules import MOST_LEVELS, SHIFTS, Adaptive, Lattice
+from rblang.numeric.containers.convergence import by_gauss, by_halving, by_lattice, is_precise
+from rblang.numeric.containers.histories import Group, History, Layout, first_history, speed, without
+from rblang.numeric.containers.rules import MOST_LEVELS
 from rblang.numeric.containers.units import Element
-from rblang.numeric.curve import Array, Chance, Curve, Estimate
+from rblang.numeric.curve import Array, Chance, Curve, Estimate, Life
 from rblang.numeric.densities import distinct
 from rblang.numeric.interpolation import OddsTable
 from rblang.numeric.lifetime import mean_life
+from rblang.numeric.lives import CopiedLife
 
 _ADAPTIVE_DEPTH = 2
 _MOST_ORDERS = 6000
-_WORK = 60_000_000  # rows times integrals, for one time
-_ROWS = 1 << 15
+_WORK = 30_000_000  # rows times integrals, for one time
 _MOST_STEPS = 3000
 
 
@@ -32,10 +33,10 @@ class NestedCurve(Curve):
         self.known: dict[float, Array] = {}
         if layout.depth >= MOST_LEVELS:
             raise _too_many()
-        self.speeds, self.orders = self._survey()
+        self.speeds, self.tolerance = self._survey(), 2e-9 if layout.depth <= _ADAPTIVE_DEPTH else 3e-7
 
-    def _survey(self) -> tuple[list[float], int]:
-        """Walks the orders of failure, for the speeds that occur and the number of integrals."""
+    def _survey(self) -> list[float]:
+        """Walks the orders of failure, for the speeds that occur."""
         layout, speeds, orders = self.layout, [1.0], 0
         pending = [first_history(layout, np.empty(0))]
         while pending:
@@ -47,7 +48,7 @@ class NestedCurve(Curve):
                 pending += later
             if orders > _MOST_ORDERS:
                 raise _too_many()
-        return speeds, max(orders, 1)
+        return speeds
 
     @cached_property
     def ends(self) -> bool:
@@ -60,57 +61,63 @@ class NestedCurve(Curve):
         found = np.empty((3, len(times)))
         for time in map(float, np.unique(times[direct])):
             if time not in self.known:
-                self.known[time] = self._integrated(np.array([time]), _WORK)
+                self.known[time] = self._integrated(np.array([time]), _WORK, self.tolerance)
             found[:, times == time] = self.known[time]
         if not direct.all():
             found[:, ~direct] = self.table.at(times[~direct])
         return Chance(*found)
 
-    def _integrated(self, times: Array, work: int) -> Array:
+    def _integrated(self, times: Array, work: int, tolerance: float) -> Array:
         if self.ends and np.isinf(times).all():
             return np.array([[0.0], [1.0], [0.0]])
         with np.errstate(all="ignore"):
-            if self.layout.depth <= _ADAPTIVE_DEPTH:
-                found = Histories(self.layout, Adaptive(1e-9)).outcome(first_history(self.layout, times))
+            if self.smooth and self.layout.depth > 1:
+                found = by_gauss(self.layout, times, work, tolerance)
+                if self.layout.depth <= _ADAPTIVE_DEPTH and len(
+                    poor := np.flatnonzero(~is_precise(found, 10 * tolerance))
+                ):
+                    found[:, poor] = by_halving(self.layout, times[poor], tolerance)
+            elif self.layout.depth <= _ADAPTIVE_DEPTH:
+                found = by_halving(self.layout, times, tolerance)
             else:
-                found = np.array([self._on_lattice(time, work) for time in times]).T
+                found = np.array([by_lattice(self.layout, time, work, tolerance) for time in times]).T
         up, down, spread = found
-        smaller = np.clip(np.minimum(up, down), 0.0, 0.5 + spread)
-        if self.layout.depth <= _ADAPTIVE_DEPTH:  # probability is conserved, so what is missing was stepped over
-            spread = spread + np.where(smaller > 1e-3, np.abs(up + down - 1), 0.0)
+        smaller = np.clip(np.minimum(up, down), 0.0, 1.0)
         spread = spread + smaller * self.inherited
         return np.array([np.where(down < up, 1 - smaller, smaller), np.where(down < up, smaller, 1 - smaller), spread])
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether a few fixed nodes can see all: no corner, no narrow peak, and no life far shorter than another."""
+        switch = [self.layout.switch] if self.layout.switch else []
+        curves = [*(e.curve for e in self.elements), *(e.dormant for e in self.elements if e.dormant), *switch]
+        if any(len(curve.corners(1e200)) for curve in curves):
+            return False
+        levels, spans = np.array([0.1, 0.5, 0.9]), []
+        for curve in curves:
+            up, down, _ = curve.at(np.array([0.0, math.inf]))
+            if up[0] == up[1]:
+                continue
+            if down[0] > 1e-9:
+                return False
+            life = curve if isinstance(curve, Life) else CopiedLife(curve)
+            spans.append(life.time_at(up[1] + (1 - levels) * down[1], levels * down[1]))
+        early, median, late = np.reshape(spans, (-1, 3)).T
+        running = median[: len(self.elements)]
+        return bool(len(spans) and (late > 1.3 * early).all() and running.max() < 300 * median.min())
 
     @cached_property
     def inherited(self) -> float:
         """The relative error that comes from the lives."""
         return len(self.layout.members) * max(getattr(e.life, "blur", 0.0) for e in self.elements) + 1e-12
 
-    def _on_lattice(self, time: float, work: int, lifespan: bool = False) -> Array:
-        """Finer lattices until the shifts agree, or the work is spent."""
-        levels = self.layout.depth + lifespan
-        target, points = 1e-9 if self.layout.depth <= 3 else 2e-7, 256 if self.orders < 200 else 64
-        while True:
-            rule, sums = Lattice(points, levels), np.zeros((3, SHIFTS))
-            for start in range(0, points * SHIFTS, _ROWS):
-                tickets = np.arange(start, min(start + _ROWS, points * SHIFTS))
-                history = replace(first_history(self.layout, np.full(len(tickets), time)), tickets=tickets)
-                found = Histories(self.layout, rule, lifespan).outcome(history)
-                sums += [np.bincount(tickets // points, each, SHIFTS) / points for each in found]
-            up, down, noise = sums.mean(axis=1)
-            side = 0 if lifespan or up < down else 1
-            spread = noise + 5 * sums[side].std(ddof=1) / math.sqrt(SHIFTS)
-            enough = target * (up if lifespan else min(1.0, 10 * down, max(100 * up, 0.01)))
-            room = min(work / max(rule.work, 1), 2**20 / points)
-            if spread <= max(enough, 2 * noise) or room < 2:
-                return np.array([up, down, spread])
-            points <<= int(np.clip(math.log2(spread / enough) / 2, 1, min(math.log2(room), 5)))
-
     @cached_property
     def table(self) -> OddsTable:
-        tolerance = 1e-9 if self.layout.depth <= _ADAPTIVE_DEPTH else 1e-7
         centre = float(np.median(marks)) if len(marks := self.landmarks()) else 1.0
-        return OddsTable(lambda times: self._integrated(times, _WORK // 100), self._corners, centre, tolerance)
+        tolerance = self.tolerance * 3
+        return OddsTable(
+            lambda times: self._integrated(times, _WORK // 50, tolerance), self._corners, centre, tolerance
+        )
 
     def intensity(self, times: Array) -> Estimate:
         return self.table.density(times)
@@ -146,14 +153,20 @@ class NestedCurve(Curve):
 
     def mean(self) -> Estimate | None:
         """One integral more than for the chances, in place of their integral over time."""
-        if self.layout.depth < 2 or not self.ends:
+        layout, forever = self.layout, np.array([math.inf])
+        if not self.ends:
             return None
         with np.errstate(all="ignore"):
-            for element in self.elements:  # a heavy tail would hide between the points
+            for element in self.elements:  # a heavy tail would hide between the nodes
                 far = element.life.time_at(np.array([1e-12]), np.array([1 - 1e-12]))[0]
                 if not far < 1e5 * mean_life(element.life).value < math.inf:
                     return None
-            mean, _, spread = self._on_lattice(math.inf, _WORK // 2, lifespan=True)
+            if layout.depth < _ADAPTIVE_DEPTH:
+                mean, _, spread = by_halving(layout, forever, self.tolerance, lifespan=True)[:, 0]
+            elif self.smooth:
+                mean, _, spread = by_gauss(layout, forever, _WORK // 2, self.tolerance, lifespan=True)[:, 0]
+            else:
+                mean, _, spread = by_lattice(layout, math.inf, _WORK // 3, self.tolerance, lifespan=True)
         return Estimate(float(mean), float(spread + mean * self.inherited), "numeric")
 
 

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from rblang.numeric.containers.units import Member
-from rblang.numeric.convolution import Runner, failures, integral, repeated, runner_of, scaled
+from rblang.numeric.convolution import Runner, failures, integral, later_than, repeated, runner_of, scaled
 from rblang.numeric.curve import Array, Curve
 from rblang.numeric.laws import Flow, Law, flow_of, law_of
 
@@ -62,7 +62,7 @@ class _Relay:
         self.switching = flow_of(switch) if switch else None
         self.calls = law_of(first)
         self.never = self.calls.never
-        self.ends = [scaled(self.calls, lambda times: switch.at(times).down, self.switching)] if switch else []
+        self.ends = [scaled(flow_of(self.calls), lambda times: switch.at(times).down, self.switching)] if switch else []
 
     def _switch_works(self, times: Array) -> Array:
         return self.switch.at(times).up if self.switch else np.ones(len(times))
@@ -85,28 +85,39 @@ class _Relay:
         calls, handover, shape = self.calls, self.handover, self._shape(spare)
         if handover < 1:
             self.ends.append(
-                scaled(calls, lambda t: (1 - handover) * spare.waiting(t)[0] * self._switch_works(t), shape)
+                scaled(flow_of(calls), lambda t: (1 - handover) * spare.waiting(t)[0] * self._switch_works(t), shape)
             )
-        if self.switch:
-            lost = failures(calls, spare.runner, self._switch_lost, shape.corners)
-            self.ends.append(scaled(Law([replace(lost, probes=np.append(lost.probes, shape.probes))]), np.ones_like))
+        if self.switching:
+            self.ends.append(self._unswitched(spare, self.switching))
         if any(element.never for element in spare.member.elements):
 
             def endless(start: Array, _: Array) -> tuple[Array, Array]:
                 return handover * self._switch_works(start) * spare.endless(start), np.zeros(len(start))
 
             self.never += float(integral(calls, endless, _FAR, shape.corners[None], shape.probes[None])[0][0])
+        skipped = scaled(flow_of(calls), lambda times: spare.waiting(times)[1], spare.wait)
+        self.calls = Law([self._served(spare), skipped])
 
-        def handed_over(start: Array, _: Array) -> tuple[Array, Array]:
-            return np.full(len(start), handover), np.zeros(len(start))
+    def _served(self, spare: _Spare) -> Flow:
+        """The spare's failures in service. A hot spare's do not depend on when it started."""
+        if spare.runner.dormancy == 1:
+            return later_than(spare.runner.ages, self.calls, self.handover)
+        served = failures(self.calls, spare.runner, None, spare.wait.corners)
+        return scaled(served, lambda times: np.full(len(times), self.handover))
 
-        served = failures(calls, spare.runner, handed_over if handover < 1 else None, spare.wait.corners)
-        self.calls = Law([served, scaled(calls, lambda times: spare.waiting(times)[1], spare.wait)])
+    def _unswitched(self, spare: _Spare, switching: Flow) -> Flow:
+        """Its failures in service that come after the switch, which worked when it started, has failed."""
+        if spare.runner.dormancy == 1:
+            lost = Law([later_than(switching, self.calls, self.handover)])
+            return scaled(spare.runner.ages, lambda times: lost.at(times).down, flow_of(lost))
+        shape = self._shape(spare)
+        flow = failures(self.calls, spare.runner, self._switch_lost, shape.corners)
+        return flow_of(Law([replace(flow, probes=np.append(flow.probes, shape.probes))]))
 
     def finish(self) -> Law:
         law = self.calls
         if self.ends:
-            law = Law([*self.ends, scaled(self.calls, self._switch_works, self.switching)])
+            law = Law([*self.ends, scaled(flow_of(self.calls), self._switch_works, self.switching)])
         law.never = self.never
         law.check_total()
         return law

@@ -1,4 +1,4 @@
-"""Two ways to take the mean over the instant of a failure, level upon level."""
+"""Three ways to take the mean over the instant of a failure, level upon level."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from rblang.numeric.panels import Index, integrate_rows
 Outcome = Callable[[Index, Array, Array], Array]
 """From rows, shares between 0 and 1 and their complements, to an array of up, down and error."""
 
+ROWS = 1 << 14  # histories at once
 SHIFTS = 8
 _GENERATOR = (1, 182667, 469891, 498753, 110447, 446247, 250185, 118627, 245333, 283199, 408519, 391023)
 MOST_LEVELS = len(_GENERATOR)
-_MOST_WORK = 200_000_000
+_MOST_WORK = 60_000_000
 
 
 class Rule(Protocol):
@@ -39,8 +40,8 @@ def _flattened(shares: Array) -> tuple[Array, Array, Array]:
 class Adaptive:
     """Halves each integral's panels until they are resolved. It finds jumps and kinks, at a cost that multiplies."""
 
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance, self.work = tolerance, 0
+    def __init__(self, tolerance: float, only_up: bool = False) -> None:
+        self.tolerance, self.only_up, self.work = tolerance, only_up, 0
 
     def mean(self, outcome: Outcome, tickets: Index, path: tuple[int, ...], known: Array) -> Array:
         def integrand(points: Array, rows: Index) -> tuple[Array, Array]:
@@ -49,44 +50,53 @@ class Adaptive:
                 raise not_applicable("no-convergence", "nested integrals did not converge", hint="simulate instead")
             shares, rest, slope = _flattened(np.clip(points.ravel(), 1e-6, 1 - 1e-6))
             found = (outcome(np.repeat(rows, points.shape[1]), shares, rest) * slope).reshape(3, *points.shape)
-            return found[:2], found[2:]
+            return found[:2], found[[2, 2]]
 
         count = len(tickets)
         sums, errors = integrate_rows(
-            lambda points, rows: _both(*integrand(points, rows)),
-            np.zeros(count),
-            np.ones(count),
-            np.arange(count),
-            known,
-            self.tolerance,
+            integrand, np.zeros(count), np.ones(count), np.arange(count), known, self.tolerance
         )
-        smaller = sums[1] + known[1] < sums[0] + known[0]
-        return np.array([*sums, np.where(smaller, errors[1], errors[0])])
+        by_down = (sums[1] + known[1] < sums[0] + known[0]) & (not self.only_up)
+        return np.array([*sums, np.where(by_down, errors[1], errors[0])])
 
 
-def _both(values: Array, noise: Array) -> tuple[Array, Array]:
-    return values, np.broadcast_to(noise, values.shape)
+class Gauss:
+    """The same few nodes at each level. Where all is smooth, nothing needs fewer."""
+
+    def __init__(self, order: int) -> None:
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        angles = np.pi * (nodes + 1) / 4
+        self.shares, self.rest, slope = np.sin(angles) ** 2, np.cos(angles) ** 2, np.sin(2 * angles)
+        if order > 20:
+            self.shares, self.rest, slope = _flattened((nodes + 1) / 2)
+        self.weights, self.work = weights * slope / (weights @ slope), 0
+
+    def mean(self, outcome: Outcome, tickets: Index, path: tuple[int, ...], known: Array) -> Array:
+        order, found = len(self.weights), []
+        self.work += order * len(tickets)
+        for start in range(0, len(tickets), ROWS // order):
+            rows = np.arange(start, min(start + ROWS // order, len(tickets)))
+            values = outcome(np.repeat(rows, order), np.tile(self.shares, len(rows)), np.tile(self.rest, len(rows)))
+            found.append(values.reshape(3, len(rows), order) @ self.weights)
+        return np.hstack(found)
 
 
 class Lattice:
     """One point of a shifted lattice for each row. A ticket's low bits number the point, and its next the shift.
 
-    Each order of failures has shifts of its own, so that their errors cancel.
+    The shifts' spread is an honest error even across jumps. Each order of failures has shifts of its own.
     """
 
-    def __init__(self, points: int, levels: int) -> None:
-        self.points, self.gentle, self.work = points, levels > 3, 0
+    def __init__(self, points: int) -> None:
+        self.points, self.work = points, 0
 
     def mean(self, outcome: Outcome, tickets: Index, path: tuple[int, ...], known: Array) -> Array:
         self.work += len(tickets)
         shifts = np.random.default_rng(zlib.crc32(repr(path).encode())).random(SHIFTS)
         step = _GENERATOR[sum(each >= 0 for each in path) - 1]
-        shares = (tickets * step & (self.points - 1)) / self.points + shifts[tickets // self.points % SHIFTS]
+        shares = (tickets * step & (self.points - 1)) / self.points + shifts[tickets // self.points]
         shares = np.clip(shares - (shares >= 1), 1e-9, 1 - 1e-9)
-        if self.gentle:
-            rest = 1 - shares
-            shares, rest, slope = shares**2 * (1 + 2 * rest), rest**2 * (1 + 2 * shares), 6 * shares * rest
-        else:
-            shares, rest, slope = _flattened(shares)
-        found: Array = outcome(np.arange(len(tickets)), shares, rest) * slope
-        return found
+        rest = 1 - shares
+        found = outcome(np.arange(len(tickets)), shares**2 * (1 + 2 * rest), rest**2 * (1 + 2 * shares))
+        weighted: Array = found * (6 * shares * rest)
+        return weighted

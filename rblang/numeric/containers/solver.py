@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.items import PERFECT, Item, LoadShare, Standby, Vote
+from rblang.ir.distributions import Parametric
+from rblang.ir.expressions import Const, Op, postorder
+from rblang.ir.items import PERFECT, Component, Constant, Item, LoadShare, Standby, Vote, walk
 from rblang.numeric.containers.histories import Layout
 from rblang.numeric.containers.nested import NestedCurve
 from rblang.numeric.containers.relay import cold_life, relay_law, suits_relay
 from rblang.numeric.containers.slots import SlotsCurve
-from rblang.numeric.containers.units import Member, members_of
+from rblang.numeric.containers.units import Member, kind_of, members_of
 from rblang.numeric.curve import Curve, Scope
-from rblang.plan.containers import container_of
+from rblang.plan.containers import Container, Unit, container_of
 from rblang.plan.plan import Question
 
 
@@ -21,19 +25,48 @@ def container_curve(part: Item, question: Question, scope: Scope) -> Curve | Non
     container = container_of(part)
     if container is None:
         return None
-    top = container.top
+    top, kinds = container.top, tuple(map(kind_of, container.units))
+    if isinstance(top, LoadShare):
+        key: Hashable = (kinds, top.need, top.load, top.weights)
+    else:
+        key = (kinds, top.need, top.handover, kind_of(Unit(top.switch, None, {})))
     with np.errstate(all="ignore"):
-        members = members_of(container.units, scope)
-        if isinstance(top, Standby):
-            return _standby(top, members, scope)
+        return scope.solved(key, lambda: _solved(container, key, scope))
+
+
+def _solved(container: Container, key: Hashable, scope: Scope) -> Curve:
+    top, members = container.top, members_of(container.units, scope)
+    if isinstance(top, LoadShare):
         return _load_share(top, members, scope)
+    if top.need == 1 and not _as_vote(top, members, scope) and suits_relay(members[1:]) and _is_constant(top):
+        return scope.planned(key, lambda: _standby(top, members, scope))  # a table, which holds on to no scope
+    return _standby(top, members, scope)
+
+
+def _is_constant(top: Standby) -> bool:
+    """Whether it is made of plain numbers, so that what is found holds under any `with`."""
+    values = [top.handover]
+    for item in walk(*top.children):
+        if isinstance(item, Component):
+            for life in (item.life, item.dormant):
+                if life and not isinstance(life, Parametric):
+                    return False
+                values += life.arguments if isinstance(life, Parametric) else ()
+            values += filter(None, (item.dormancy, item.replace_at, item.initially_failed))
+        elif not isinstance(item, Vote | Constant):
+            return False
+    return all(isinstance(node, Const | Op) for value in values for node in postorder(value))
+
+
+def _as_vote(top: Standby, members: list[Member], scope: Scope) -> bool:
+    hot = all(e.dormancy == 1 and not e.dormant for spare in members[top.need :] for e in spare.elements)
+    return len(members) == top.need or (hot and scope.number(top.handover) == 1 and top.switch is PERFECT)
 
 
 def _standby(top: Standby, members: list[Member], scope: Scope) -> Curve:
     handover, spares = scope.number(top.handover), members[top.need :]
     switch = None if top.switch is PERFECT else scope.curve(top.switch, Dependencies(), Question.RELIABILITY)
-    hot = all(e.dormancy == 1 and not e.dormant for spare in spares for e in spare.elements)
-    if not spares or (hot and handover == 1 and not switch):
+    if _as_vote(top, members, scope):
         return scope.curve(Vote(top.units, top.need), Dependencies(), Question.RELIABILITY)
     if top.need == 1 and suits_relay(spares):
         return relay_law(members, switch, handover)

@@ -142,7 +142,7 @@ class Member:
 def members_of(units: Sequence[Unit], scope: Scope) -> list[Member]:
     """Alike units share one member."""
     found: dict[Hashable, Member] = {}
-    kinds = [_kind(unit) for unit in units]
+    kinds = [kind_of(unit) for unit in units]
     for unit, kind in zip(units, kinds, strict=True):
         if kind in found:
             continue
@@ -157,7 +157,7 @@ def members_of(units: Sequence[Unit], scope: Scope) -> list[Member]:
     return [found[kind] for kind in kinds]
 
 
-def _kind(unit: Unit) -> Hashable:
+def kind_of(unit: Unit) -> tuple[Hashable, ...]:
     """Equal for units of the same votes over the same lives and clocks."""
     places: dict[Item, int] = {}
     shape: list[Hashable] = [unit.clock]

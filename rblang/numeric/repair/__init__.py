@@ -1,0 +1,1 @@
+"""Components that are repaired, tested or replaced on their own."""

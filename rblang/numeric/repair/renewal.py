@@ -1,0 +1,235 @@
+"""Availability under any life and repair time, by the renewal equation.
+
+Each time is shared between the two nearest points of a grid, which keeps its mean, and the equation becomes a division
+of power series. Failures and repairs that come at fixed times are kept apart, exactly. Each factor of 4 in time has
+its own grids, up to where the curve has settled at its limit.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from rblang.diagnostics import NotApplicable, not_applicable
+from rblang.numeric.curve import Array, Life
+from rblang.numeric.densities import SAME, distinct
+from rblang.numeric.laws import jumps_of, merged
+from rblang.numeric.panels import Index, integrate_rows
+from rblang.numeric.repair.base import Limit, Maintained, alternating, product, renewals
+
+Jumps = tuple[Array, Array]
+_TOLERANCE = 1e-8
+_COARSEST, _FINEST, _MOST_CELLS = 1 << 9, 1 << 16, 1 << 20
+_MOST_CYCLES = 5000
+_LOBATTO = np.array([0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0])
+_WEIGHTS = np.array([[9, 49, 64, 49, 9], [30, 0, 120, 0, 30]]) / 180  # Lobatto's and Simpson's
+
+
+class Renewal(Maintained):
+    method = "numeric"
+
+    def __init__(self, life: Life, repair: Life, start: float, spread: float = math.inf) -> None:
+        """`spread` bounds the scale of the life's finest pattern."""
+        self.life, self.repair, self.start, self.finest = life, repair, start, spread
+        self.windows: dict[int, Array] = {}
+        self.events: dict[float, tuple[Jumps, Jumps]] = {}
+
+    @cached_property
+    def limit(self) -> Limit:
+        return alternating(self.life, self.repair, self.start)
+
+    def _limit(self) -> Limit:
+        return self.limit
+
+    @cached_property
+    def scales(self) -> tuple[float, float]:
+        """A typical length of the cycle, and of how much it varies."""
+        levels = np.array([0.25, 0.5, 0.75])
+        quartiles = np.nan_to_num([law.time_at(1 - levels, levels) for law in (self.life, self.repair)], posinf=0.0)
+        cycle = float(quartiles[:, 1].sum()) or float(np.max(self.landmarks(), initial=0.0)) or 1.0
+        return cycle, min(float(np.abs(quartiles[:, 2] - quartiles[:, 0]).max()) or cycle / 100, self.finest)
+
+    def _values(self, times: Array) -> Array:
+        found, cycle = np.zeros((5, len(times))), self.scales[0]
+        levels = np.where(times > 0, np.ceil(np.log(np.maximum(times / cycle, 1e-200)) / math.log(4)), math.nan)
+        settled = next(
+            (level for level in range(2, int(np.nanmax(levels, initial=0))) if self._is_settled(level)), None
+        )
+        if settled is not None:
+            window, (up, down, frequency, blur, _) = self._window(settled), self.limit
+            gaps = np.abs(window[1:3] - [[down], [frequency]]) + window[3:] + blur * np.array([[down], [frequency]])
+            found[:, levels > settled] = np.array([[up, down, frequency, *gaps[:, gaps.shape[1] // 2 :].max(axis=1)]]).T
+        for level in np.unique(levels[levels <= (math.inf if settled is None else settled)]):
+            here, horizon = levels == level, cycle * 4.0**level
+            found[:, here] = _interpolated(self._window(int(level)), times[here] / horizon)
+            found[:2, here] += self._after_jumps(times[here], horizon)
+        if not times.all():
+            zero = np.zeros(1)
+            (_, failed), (_, restored) = self._jumps(0.0)
+            rates = [restored.sum(), failed.sum() * self.life.at(zero).down[0]]
+            pairs = zip(rates, (self.life, self.repair), strict=True)
+            found[2, times == 0] = sum(rate * law.intensity(zero).value[0] for rate, law in pairs if rate)
+            found[:2, times == 0] = self._after_jumps(zero, 0.0)
+        up, down = found[:2].clip(0.0, 1.0)
+        found[:3] = np.where(up < down, up, 1 - down), np.where(up < down, 1 - up, down), found[2].clip(0.0)
+        return found
+
+    def _is_settled(self, level: int) -> bool:
+        try:
+            up, down, frequency, _, _ = self.limit
+        except NotApplicable:
+            return False
+        window = self._window(level)
+        late = window[:, window.shape[1] // 2 :]
+        allowed = _TOLERANCE / 10 * np.array([[min(up, down)], [frequency]]) + np.median(late[3:], axis=1)[:, None]
+        return frequency > 0 and bool((np.abs(late[1:3] - [[down], [frequency]]) <= allowed).all())
+
+    def _jumps(self, horizon: float) -> tuple[Jumps, Jumps]:
+        """The failures and the fresh starts that come at fixed times."""
+        if horizon not in self.events:
+            life, repair = jumps_of(self.life, horizon), jumps_of(self.repair, horizon)
+            failed, restored = ((np.zeros(1), np.array([chance])) for chance in (self.start, 1 - self.start))
+            failures, starts = [failed], [restored]
+            while len(failures[-1][0]) or len(starts[-1][0]):
+                if len(failures) > 2 * _MOST_CYCLES:
+                    raise not_applicable("too-large", "too many failures and repairs come at fixed times")
+                failed, restored = _later(starts[-1], life, horizon), _later(failures[-1], repair, horizon)
+                failures.append(failed)
+                starts.append(restored)
+            self.events[horizon] = merged(*np.hstack(failures)), merged(*np.hstack(starts))
+        return self.events[horizon]
+
+    def _after_jumps(self, times: Array, horizon: float) -> Array:
+        """The chances of being up, and down, ever since an event at a fixed time."""
+        found = np.zeros((2, len(times)))
+        for side, law, jumps in zip(found, (self.life, self.repair), self._jumps(horizon)[::-1], strict=True):
+            for jump, mass in zip(*jumps, strict=True):
+                since = times * (1 + SAME) - jump
+                side[since >= 0] += mass * law.at(since[since >= 0]).up
+        return found
+
+    def _window(self, level: int) -> Array:
+        """Values and errors from 0 to a little past a horizon, extrapolated from grids that halve their step."""
+        if level not in self.windows:
+            cycle, spread = self.scales
+            horizon, cells = cycle * 4.0**level, _COARSEST
+            while horizon / cells > spread / 2 and horizon < 8 * cycle**3 / spread**2:  # it may still oscillate
+                cells *= 2
+            if cells * 4 > _MOST_CELLS:
+                message = "the cycles of failure and repair are too many and too regular to follow this far"
+                raise not_applicable("too-large", message, hint="shorten the time, or leave it out for the long run")
+            grids = [self._on_grid(horizon, cells), self._on_grid(horizon, 2 * cells)]
+            while True:
+                cells *= 2
+                grids.append(self._on_grid(horizon, 2 * cells))
+                window = _extrapolated(*grids[-3:])
+                used = window[:, cells // 4 :]
+                scale = np.array([np.minimum(used[0] + 1e-6, used[1]).max(), 10 * used[2].max()])
+                if 2 * cells >= _FINEST or (used[3:].max(axis=1) <= _TOLERANCE * scale + 1e-15).all():
+                    break
+            self.windows[level] = window
+        return self.windows[level]
+
+    def _on_grid(self, horizon: float, cells: int) -> Array:
+        """Up, down and intensity at each point, without what follows directly on an event at a fixed time."""
+        step, size = horizon / cells, cells + cells // 64 + 1
+        (life, works), (repair, waits) = _binned(self.life, step, size), _binned(self.repair, step, size)
+        failures, starts = self._events(life, repair)
+        fixed = [_binned_jumps(jumps_of(law, step * size), step, size) for law in (self.life, self.repair)]
+        if fixed[0].any():
+            failures, starts = np.array([failures, starts]) - self._events(*fixed)
+        else:
+            failures[0] -= self.start
+            starts -= self.start * fixed[1] + (1 - self.start) * (np.arange(size) == 0)
+        return np.array([product(starts, works, size), product(failures, waits, size), failures / step])
+
+    def _events(self, life: Array, repair: Array) -> Array:
+        size = len(life)
+        first = (1 - self.start) * life
+        first[0] += self.start
+        if not life[0] * repair[0] < 1 - 1e-12:
+            raise not_applicable("no-limit", "the cycles of failure and repair take next to no time")
+        failures = product(first, renewals(product(life, repair, size)), size)
+        starts = product(failures, repair, size)
+        starts[0] += 1 - self.start
+        return np.array([failures, starts])
+
+    def landmarks(self) -> Array:
+        return distinct(np.concatenate([self.life.landmarks(), self.repair.landmarks()]))
+
+    def corners(self, horizon: float) -> Array:
+        life, repair = (np.append(0.0, law.corners(min(horizon, 1e200))[:200]) for law in (self.life, self.repair))
+        failures, starts = self._jumps(horizon)
+        found = [life[:, None] + repair, starts[0][:, None] + life, failures[0][:, None] + repair]
+        corners = distinct(np.concatenate([each.ravel() for each in found]))
+        return corners[corners <= horizon]
+
+    @property
+    def period(self) -> float | None:
+        """Where all times are fixed there is no limit. A multiple of the period would do."""
+        laws = self.life, self.repair
+        if jumps_of(self.repair)[1].sum() < 1 - 1e-12 or math.isfinite(self.finest):
+            return None
+        return self.scales[0] if all(jumps_of(law)[1].sum() > 1 - 1e-12 for law in laws) else None
+
+    def falls(self, horizon: float) -> Jumps:
+        times, masses = self._jumps(horizon)[0]
+        return times[times > 0], masses[times > 0]
+
+
+def _later(events: Jumps, delays: Jumps, horizon: float) -> Jumps:
+    times, masses = np.add.outer(events[0], delays[0]).ravel(), np.outer(events[1], delays[1]).ravel()
+    kept = (times <= horizon * (1 + SAME)) & (masses > 1e-30)
+    return merged(times[kept], masses[kept])
+
+
+def _binned(law: Life, step: float, size: int) -> tuple[Array, Array]:
+    """The law's mass at each point of the grid, and its reliability averaged with the same triangular weights."""
+
+    def sides(places: Array, cells: Index) -> tuple[Array, Array]:
+        up, down, _ = (a.reshape(places.shape) for a in law.at((places * step).ravel()))
+        values = np.array([up, down, up * (places - cells[:, None])])
+        return values, 1e-15 * values
+
+    cells = np.arange(size)
+    means, rougher = np.moveaxis(sides(cells[:, None] + _LOBATTO, cells)[0] @ _WEIGHTS.T, -1, 0)
+    scale = np.minimum(means[0].sum(), means[1].max())
+    if len(rough := np.flatnonzero(np.abs(means - rougher)[:2].min(axis=0) > 1e-10 * scale)):
+        base = np.full((3, len(rough)), 1e-3 * scale)
+        found = integrate_rows(
+            lambda x, i: sides(x, rough[i]), rough + 0.0, rough + 1.0, np.arange(len(rough)), base, 1e-12
+        )
+        means[:, rough] = found[0]
+    up, down, late = means
+    masses = np.where(down < up, np.diff(down, prepend=0.0), -np.diff(up, prepend=1.0))
+    return masses, up - late + np.append(0.0, late[:-1])
+
+
+def _binned_jumps(jumps: Jumps, step: float, size: int) -> Array:
+    whole, share = np.divmod(jumps[0] / step, 1.0)
+    places = np.append(whole, whole + 1).astype(int)
+    return np.bincount(places, np.append(jumps[1] * (1 - share), jumps[1] * share), size)[:size].astype(float)
+
+
+def _extrapolated(coarse: Array, middle: Array, fine: Array) -> Array:
+    """Richardson's extrapolation on the middle grid. Its error is how it differs from the last, and how it bends."""
+    best, rough = (4 * fine[:, ::2] - middle) / 3, (4 * middle[:, ::2] - coarse) / 3
+    change = np.repeat(np.abs(best[:, ::2] - rough), 2, axis=1)[:, : best.shape[1]]
+    error = 2 * change + np.pad(np.abs(np.diff(best, 4)), ((0, 0), (2, 2)), "edge") / 4
+    error = np.lib.stride_tricks.sliding_window_view(np.pad(error, ((0, 0), (4, 4)), "edge"), 9, axis=1).max(axis=2)
+    error += 1e-14 * np.abs(best).max(axis=1)[:, None]
+    return np.array(
+        [*best, np.where(best[0] < best[1], np.maximum(error[0], error[1] * (best[1] < 0.5)), error[1]), error[2]]
+    )
+
+
+def _interpolated(window: Array, shares: Array) -> Array:
+    """By cubics through four points."""
+    cells = (window.shape[1] - 1) * 64 // 65
+    whole, x = np.divmod(shares * cells, 1.0)
+    weights = -x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6
+    places = whole.astype(int)
+    values = np.sum([w * window[:3].take(places + i, 1, mode="clip") for i, w in enumerate(weights, -1)], axis=0)
+    return np.vstack([values, window[3:].take(places, 1)])

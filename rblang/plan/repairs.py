@@ -1,0 +1,146 @@
+"""The closed forms of a component that is maintained on its own. Numbers, equations and code all read these.
+
+A `guarded` formula is fit for floating point at any values. Without the guards it is the textbook's.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rblang.ir.distributions import Distribution, Parametric
+from rblang.ir.expressions import ONE, TIME, ZERO, Expr, op
+from rblang.ir.families import choose, constant_rate, exp, expm1, is_family
+from rblang.ir.items import Component, Item
+
+SLACK = Fraction(5, 10**16)
+"""A time that falls short of a test or a replacement by this share, which is rounding, has reached it."""
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """Averages over all time. A `periodic` part has no limit, so two of them are not independent on average."""
+
+    up: Expr
+    down: Expr
+    frequency: Expr
+    periodic: bool = False
+
+
+@dataclass(frozen=True)
+class InTime:
+    """Expressions in `TIME`. `downtime` is the integral of `down` from 0."""
+
+    up: Expr
+    down: Expr
+    intensity: Expr
+    downtime: Expr
+
+
+def is_repaired_alone(part: Item) -> bool:
+    """For a part of a plan. A component that may have to wait for its crew is never a part by itself."""
+    return isinstance(part, Component) and part.repairable and not part.stock
+
+
+def has_instant_repair(component: Component) -> bool:
+    repair = component.repair
+    return repair is None or (isinstance(repair, Parametric) and is_family(repair, "fixed") and repair["time"] == ZERO)
+
+
+def in_time(component: Component, guarded: bool = True) -> InTime | None:
+    """For an exponential life, with exponential repair or with periodic tests and instant repair."""
+    rate, start = constant_rate(component.life), component.initially_failed or ZERO
+    if rate is None or not is_repaired_alone(component):
+        return None
+    if component.inspection:
+        first = component.first_inspection or component.inspection
+        return _tested(rate, component.inspection, first, start, guarded) if has_instant_repair(component) else None
+    repair = constant_rate(component.repair)
+    return None if repair is None else _repaired(rate, repair, start, guarded)
+
+
+def long_run(component: Component, guarded: bool = True) -> LongRun | None:
+    """It holds where the mean life and the mean repair time are finite, and not both 0."""
+    rate = constant_rate(component.life)
+    if not is_repaired_alone(component):
+        return None
+    if interval := component.inspection:
+        if rate is None or not has_instant_repair(component):
+            return None
+        up = _mean_survival(rate * interval, guarded)
+        return LongRun(up, _mean_failure(rate * interval, guarded), rate * up, periodic=True)
+    if rate is not None and (repair := constant_rate(component.repair)) is not None:
+        return LongRun(repair / (rate + repair), rate / (rate + repair), rate * repair / (rate + repair))
+    life, outage = _mean(component.life), _mean(component.repair)
+    if life is None or outage is None or (component.replace_at and rate is None):
+        return None
+    clockwork = is_family(component.life, "fixed") and is_family(component.repair, "fixed")
+    return LongRun(life / (life + outage), outage / (life + outage), 1 / (life + outage), clockwork)
+
+
+def _mean(law: Distribution | None) -> Expr | None:
+    if (rate := constant_rate(law)) is not None:
+        return None if rate == ZERO else 1 / rate
+    if not isinstance(law, Parametric) or law.family.signed or law.family.name == "static":
+        return None
+    return law.formula(law.family.mean)
+
+
+def whole_periods(time: Expr, start: Expr, period: Expr, guarded: bool = True) -> tuple[Expr, Expr]:
+    """How many periods have ended between the start and the time, and the time since the last did."""
+    count = op("floor", ((time * (1 + SLACK) if guarded else time) - start) / period)
+    rest = time - start - count * period
+    return count, op("max", rest, 0) if guarded else rest
+
+
+def _mean_survival(exposure: Expr, guarded: bool) -> Expr:
+    """The mean of exp(-x) as x goes from 0 to the exposure."""
+    if exposure == ZERO:
+        return ONE
+    plain = -expm1(-exposure) / exposure
+    return choose(op("gt", exposure, 0), plain, 1) if guarded else plain
+
+
+def _mean_failure(exposure: Expr, guarded: bool) -> Expr:
+    """Its complement, by a series where the subtraction would cancel."""
+    plain = 1 - _mean_survival(exposure, guarded)
+    if not guarded:
+        return plain
+    series: Expr = ZERO
+    for order in range(13, 1, -1):
+        series = exposure * (Fraction(1, math.factorial(order)) - series)
+    return choose(op("lt", exposure, Fraction(1, 4)), series, plain)
+
+
+def _spell(rate: Expr, length: Expr, start: Expr, guarded: bool) -> Expr:
+    """The mean time spent failed in a spell without repair, which begins failed with the chance `start`."""
+    return length * (start + (1 - start) * _mean_failure(rate * length, guarded))
+
+
+def _repaired(rate: Expr, repair: Expr, start: Expr, guarded: bool) -> InTime:
+    total = rate + repair
+    exposure, divisor = total * TIME, choose(op("gt", total, 0), total, 1) if guarded or total == ZERO else total
+    remembered, forgotten = exp(-exposure), -expm1(-exposure)
+    up = repair / divisor * forgotten + (1 - start) * remembered
+    down, downtime = rate / divisor * forgotten, rate / divisor * _mean_failure(exposure, guarded)
+    if start != ZERO:
+        down, downtime = down + start * remembered, downtime + start * _mean_survival(exposure, guarded)
+    return InTime(up, down, rate * up, TIME * downtime)
+
+
+def _tested(rate: Expr, interval: Expr, first: Expr, start: Expr, guarded: bool) -> InTime:
+    """At the instant of a test the unit counts as tested."""
+    if first == interval and start == ZERO:
+        first = ZERO
+    count, since = whole_periods(TIME, first, interval, guarded)
+    up, down = exp(-rate * since), -expm1(-rate * since)
+    downtime = count * _spell(rate, interval, ZERO, guarded) + _spell(rate, since, ZERO, guarded)
+    if not guarded and rate != ZERO:
+        downtime = count * _spell(rate, interval, ZERO, guarded) + since - down / rate
+    if first != ZERO:
+        early = op("lt", count, 0) if guarded else op("lt", TIME, first)
+        up = choose(early, (1 - start) * exp(-rate * TIME), up)
+        down = choose(early, start - (1 - start) * expm1(-rate * TIME), down)
+        downtime = choose(early, _spell(rate, TIME, start, guarded), _spell(rate, first, start, guarded) + downtime)
+    return InTime(up, down, rate * up, downtime)
