@@ -10,15 +10,16 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from rblang.numeric.curve import Array
-from rblang.numeric.markov.flows import Flows, not_converged, totals
+from rblang.numeric.markov.flows import SMALL, Flows, not_converged, totals
 from rblang.plan.columns import Indices
 
 _WIDEST = 1200
-_WEAK = 0.02
+_WEAK = 0.05
+Solver = Callable[[Array], Array]
 
 
 def can_factor(flows: Flows) -> bool:
-    return flows.width <= _WIDEST and flows.size * flows.width**0.5 < 6e7
+    return flows.size <= 2 * _WIDEST or (flows.width <= _WIDEST and flows.size * flows.width**0.5 < 6e7)
 
 
 def _factored(matrix: Any, order: str) -> Any:
@@ -64,13 +65,7 @@ class Balance:
 
     def __init__(self, flows: Flows, leak: Array) -> None:
         self.flows, self.leak = flows, leak
-        self._matrix = (sparse.diags_array(flows.exits + leak) - flows.sparse()).T
-        self.roughly: Callable[[Array], Array]
-        try:
-            direct = flows.size <= 2 * _WIDEST or can_factor(flows)
-            self.roughly = _factored(self._matrix, "MMD_AT_PLUS_A").solve if direct else self._iteration()
-        except (RuntimeError, MemoryError):
-            raise not_converged("the factoring", flows.size) from None
+        self.roughly = _factors(flows, leak) if can_factor(flows) else _iteration(flows, leak)
 
     def solve(self, supply: Array) -> tuple[Array, Array]:
         """The amounts and their errors. Refinement restores the slow rates, which rounding took from the diagonal."""
@@ -99,30 +94,47 @@ class Balance:
             fine += sign * totals(ends, moved - rounded, size)
         return (coarse + fine) + (supply - self.leak * amounts)
 
-    def _iteration(self) -> Callable[[Array], Array]:
-        size, sweep = self.flows.size, Sweeps(self.flows, self.flows.exits + self.leak)
-        between = self._between_basins(sweep)
 
-        def improved(supply: Array) -> Array:
-            amounts = sweep(np.zeros(size), supply)
-            return sweep(amounts + between(supply - self._matrix @ amounts), supply) if between else amounts
+def _matrix(flows: Flows, leak: Array) -> Any:
+    return (sparse.diags_array(flows.exits + leak) - flows.sparse()).T
 
-        operator = linalg.LinearOperator((size, size), lambda amounts: improved(self._matrix @ amounts), dtype=float)
 
-        def roughly(supply: Array) -> Array:
-            found, failed = linalg.gmres(operator, improved(supply), rtol=1e-5, restart=40, maxiter=8)
-            if failed:
-                raise not_converged("the balance", size)
-            return np.asarray(found)
+def _factors(flows: Flows, leak: Array) -> Solver:
+    try:
+        solve: Solver = _factored(_matrix(flows, leak), "MMD_AT_PLUS_A").solve
+    except (RuntimeError, MemoryError):
+        raise not_converged("the factoring", flows.size) from None
+    return solve
 
-        return roughly
 
-    def _between_basins(self, sweep: Sweeps) -> Callable[[Array], Array] | None:
-        """A correction from the smaller chain whose states are the basins."""
-        if (groups := basins(self.flows)) is None:
-            return None
-        weights = np.ones(self.flows.size)
-        for _ in range(40):
-            weights = shares_within(groups, sweep(weights))
-        coarse = Balance(self.flows.lumped(groups, weights), totals(groups, weights * self.leak, 0))
-        return lambda residual: weights * coarse.roughly(totals(groups, residual, 0))[groups]
+def _iteration(flows: Flows, leak: Array) -> Solver:
+    matrix, improved = _matrix(flows, leak), _cycle(flows, leak)
+    operator = linalg.LinearOperator(matrix.shape, lambda amounts: improved(matrix @ amounts), dtype=float)
+
+    def roughly(supply: Array) -> Array:
+        found, failed = linalg.gmres(operator, improved(supply), rtol=1e-5, restart=40, maxiter=5)
+        if failed:
+            raise not_converged("the balance", flows.size)
+        return np.asarray(found)
+
+    return roughly
+
+
+def _cycle(flows: Flows, leak: Array, coarse: bool = False) -> Solver:
+    """Sweeps, around a correction from the smaller chain whose states are the basins."""
+    groups = basins(flows)
+    if coarse and (flows.size <= SMALL or (groups is None and can_factor(flows))):
+        return _factors(flows, leak)
+    sweep, nothing = Sweeps(flows, flows.exits + leak), np.zeros(flows.size)
+    if groups is None:
+        return lambda supply: sweep(nothing, supply)
+    weights, matrix = np.ones(flows.size), _matrix(flows, leak)
+    for _ in range(30):
+        weights = shares_within(groups, sweep(weights))
+    between = _cycle(flows.lumped(groups, weights), totals(groups, weights * leak, 0), True)
+
+    def improved(supply: Array) -> Array:
+        amounts = sweep(nothing, supply)
+        return sweep(amounts + weights * between(totals(groups, supply - matrix @ amounts, 0))[groups], supply)
+
+    return improved

@@ -58,7 +58,8 @@ class Flows:
         """The transitions between groups of states, given each state's share of its group."""
         source, target, rate = groups[self.source], groups[self.target], self.rate * weights[self.source]
         kept = source != target
-        return Flows(int(groups.max()) + 1, source[kept], target[kept], np.maximum(rate[kept], 1e-300))
+        merged = Flows(int(groups.max()) + 1, source[kept], target[kept], rate[kept]).sparse().tocoo()
+        return Flows(merged.shape[0], merged.row, merged.col, np.maximum(merged.data, 1e-280))
 
     @cached_property
     def classes(self) -> Indices:

@@ -8,26 +8,29 @@ import numpy as np
 
 from rblang.numeric.curve import Array, Estimate
 from rblang.numeric.markov.elimination import DENSE, by_dense_elimination, by_sparse_elimination
-from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, SMALL, Flows, not_converged
+from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, SMALL, Flows, not_converged, totals
+from rblang.plan.columns import Indices
 from rblang.settings import Settings
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
 _ACCEPTABLE = 1e-9
 _ROUND = 5  # sweeps between two looks at the error
 _MOST_WORK = 3e10
 
 
 def steady_state(flows: Flows, settings: Settings) -> Estimate:
-    shares: Array | None = None
-    if flows.size <= DENSE // 2:
-        shares = by_dense_elimination(flows.dense())
-    elif flows.size <= DENSE or flows.size * flows.width**2 < 3e8:
-        shares = by_sparse_elimination(flows, settings)
-    if shares is None:
+    if (shares := _by_elimination(flows, settings)) is None:
         return _by_iteration(flows, settings)
     if flows.size <= SMALL:
         return Estimate(shares, np.zeros(flows.size))
     return Estimate(shares, shares * (50 + flows.size) * ROUNDING, "numeric")
+
+
+def _by_elimination(flows: Flows, settings: Settings) -> Array | None:
+    if flows.size <= DENSE // 2:
+        return by_dense_elimination(flows.dense())
+    narrow = flows.size <= DENSE or flows.size * flows.width**2 < 3e8
+    return by_sparse_elimination(flows, settings) if narrow else None
 
 
 def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
@@ -42,7 +45,7 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
         spread = 4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance
         gaps.append(float((spread / (pair.min(axis=1) + NEGLIGIBLE)).max()))
         settings.report("solving the long run", float(np.clip(np.log(gaps[-1] + 1e-99) / np.log(_TOLERANCE), 0, 1)))
-        slow = len(gaps) > 30 and not gaps[-1] < gaps[-11] / 10
+        slow = len(gaps) > 20 and not gaps[-1] < gaps[-11] / 10
         if gaps[-1] < _TOLERANCE or (slow and gaps[-1] < _ACCEPTABLE):
             break
         if slow and can_factor(flows):
@@ -53,7 +56,7 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
 
 
 def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
-    from rblang.numeric.markov.balance import Sweeps, basins, shares_within
+    from rblang.numeric.markov.balance import Sweeps, basins
 
     sweep, groups = Sweeps(flows, flows.exits), basins(flows)
     first = np.zeros(flows.size)
@@ -65,10 +68,8 @@ def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
     second = np.maximum(first * np.exp(np.random.default_rng(0).normal(size=flows.size)), NEGLIGIBLE * 1e3)
     pair = np.asfortranarray(np.stack([first, second], axis=1))
     while True:
-        for column in pair.T if groups is not None else ():
-            assert groups is not None
-            within = shares_within(groups, column)
-            column[:] = within * steady_state(flows.lumped(groups, within), settings).value[groups]
+        for column in pair.T:
+            column[:] = _between_basins(flows, groups, column, settings)
         for _ in range(_ROUND):
             before = pair / pair.sum(axis=0)
             pair = sweep(before)
@@ -76,6 +77,25 @@ def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
         pair /= pair.sum(axis=0)
         pair[pair < 1e-300] = 0  # subnormal numbers are slow
         yield pair
+
+
+def _between_basins(flows: Flows, groups: Indices | None, shares: Array, settings: Settings) -> Array:
+    """Moves mass between the basins, as the smaller chain says whose states they are."""
+    from rblang.numeric.markov.balance import Sweeps, basins, shares_within
+
+    if groups is None:
+        return shares
+    within = shares_within(groups, shares)
+    coarse, masses = flows.lumped(groups, within), totals(groups, shares, 0)
+    inner = basins(coarse) if coarse.size > SMALL else None
+    if inner is None and (exact := _by_elimination(coarse, settings)) is not None:
+        return within * exact[groups]
+    sweep = Sweeps(coarse, coarse.exits)
+    masses = sweep(sweep(masses))
+    masses = _between_basins(coarse, inner, masses / masses.sum(), settings)
+    for _ in range(_ROUND):
+        masses = sweep(masses)
+    return within * (masses / masses.sum())[groups]
 
 
 def _by_factoring(flows: Flows, guess: Array) -> Estimate:

@@ -24,6 +24,7 @@ _WAITS = 24.0  # in the longest of them
 _TOLERANCE = 1e-10
 _ACCEPTABLE = 1e-7
 _ROUND = 4
+_RAREST = 1e-30
 
 
 class _Modes(NamedTuple):
@@ -79,21 +80,25 @@ class ByProjection:
         size, wait = self.flows.size, horizon / _WAITS
         balance, most = Balance(self.flows, self.leak + 1 / wait), int(np.clip(1.2e8 / size, 40, 160))
         basis, small = np.empty((most + 1, size)), np.zeros((most + 1, most))
-        basis[0] = self.start / np.linalg.norm(self.start)
+        scale = self._scale(balance, wait)
+        length = float(np.linalg.norm(self.start / scale))
+        basis[0], carried = self.start / scale / length, list[tuple[Array, Array]]()
         probes, found = np.geomspace(horizon / _RATIO, horizon, 7), list[_Modes]()
         for count in range(1, most + 1):
             self.settings.report(f"following a stiff chain to time {horizon:.3g}")
-            vector = balance.solve(basis[count - 1] / wait)[0]
+            amounts = basis[count - 1] * scale
+            carried.append((length * amounts @ self.rewards, length * amounts @ self.inflow))
+            vector = balance.solve(amounts / wait)[0] / scale
             for _ in range(2):
                 overlaps = basis[:count] @ vector
                 vector -= overlaps @ basis[:count]
                 small[:count, count - 1] += overlaps
             small[count, count - 1] = np.linalg.norm(vector)
             if small[count, count - 1] < 1e-100:
-                return [self._modes(small[:count, :count], basis[:count], wait)]
+                return [_modes(small[:count, :count], carried, wait)]
             basis[count] = vector / small[count, count - 1]
             if count % _ROUND == 0:
-                found = [*found[-2:], self._modes(small[:count, :count], basis[:count], wait)]
+                found = [*found[-2:], _modes(small[:count, :count], carried, wait)]
                 tolerance = _TOLERANCE if count < 40 else _ACCEPTABLE
                 if len(found) == 3 and self._agree(found, probes, tolerance, 0.0 if count < 60 else 1e-12):
                     return found
@@ -101,23 +106,32 @@ class ByProjection:
             raise not_converged("the course over time", size)
         return found
 
+    def _scale(self, balance: Balance, wait: float) -> Array:
+        """The root of how likely each state is on the way. Measured in these, rare states count in the projection."""
+        shares = total = self.start
+        for _ in range(6):
+            shares = np.abs(balance.roughly(shares / wait))
+            total = total + shares
+        return np.sqrt(np.maximum(total, _RAREST))
+
     def _agree(self, found: list[_Modes], probes: Array, tolerance: float, floor: float) -> bool:
         values, errors = _compared(found, probes, False)
         return bool((errors <= tolerance * np.abs(values).max(axis=0) + floor * self._largest).all())
 
-    def _modes(self, small: Array, basis: Array, wait: float) -> _Modes:
-        values, vectors = np.linalg.eig(small)
-        values = values.astype(complex)
-        weights = np.linalg.solve(vectors, np.eye(len(small))[0]) * np.linalg.norm(self.start)
-        rates = (1 / np.where(values == 0, 1e-100, values) - 1) / wait
-        # No true mode grows. One that seems to grow fast is a very fast decay, whose sign was lost in rounding.
-        rates = np.where(rates.real * wait < -1, -rates, rates)
-        carried = (weights[:, None] * (vectors.T @ (basis @ each)) for each in (self.rewards, self.inflow))
-        return _Modes(rates, next(carried), next(carried))
+
+def _modes(small: Array, carried: list[tuple[Array, Array]], wait: float) -> _Modes:
+    """From the projected matrix, and the rewards and the inflow of each vector of its basis."""
+    values, vectors = np.linalg.eig(small)
+    weighted = (vectors * np.linalg.solve(vectors, np.eye(len(small))[0])).T
+    rates = (1 / np.where(values == 0, 1e-100, values.astype(complex)) - 1) / wait
+    # No true mode grows. One that seems to grow fast is a very fast decay, whose sign was lost in rounding.
+    rates = np.where(rates.real * wait < -1, -rates, rates)
+    rewards, inflow = np.array(carried).swapaxes(0, 1)
+    return _Modes(rates, weighted @ rewards, weighted @ inflow)
 
 
 def _compared(projections: list[_Modes], times: Array, accumulated: bool) -> tuple[Array, Array]:
     found, errors = projections[-1].means(times, accumulated)
     for earlier in projections[:-1]:
-        errors += 2 * np.abs(earlier.means(times, accumulated)[0] - found)
+        errors += 5 * np.abs(earlier.means(times, accumulated)[0] - found)
     return found, errors

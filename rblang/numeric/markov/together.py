@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -92,12 +93,7 @@ class Together:
     def _cycle(self, parts: list[Rewards], combine: Combiner) -> Array:
         """Periodic chains keep their phases to one another, so they are combined step by step."""
         cycles = [part.cycle() for part in parts]
-        periodic = [part.solution for part, cycle in zip(parts, cycles, strict=True) if len(cycle.value) > 1]
-        length = math.lcm(*(len(cycle.value) for cycle in cycles))
-        if _steps_differ(periodic) or length > 100_000:
-            message = "these periodic chains have different steps, or too long a common period, for a long run"
-            raise not_applicable("periodic", message, hint="ask at a time, or give them the same `step`")
-        rows = [np.arange(length) % len(cycle.value) for cycle in cycles]
+        rows = _common_period([part.solution.unit for part in parts], [len(cycle.value) for cycle in cycles])[1]
         return self._with_error([Estimate(c.value[r], c.error[r]) for c, r in zip(cycles, rows, strict=True)], combine)
 
     @cached_property
@@ -107,7 +103,8 @@ class Together:
         values, errors = self._cycle(self._chances, self._combine)
         if (np.ptp(values, axis=1) <= 2 * errors.max(axis=1) + 1e-13 * values.max(axis=1)).all():
             return None
-        return float(values.shape[1] * next(part.solution.unit for part in self._chances if part.period))
+        lengths = [len(part.cycle().value) for part in self._chances]
+        return _common_period([solution.unit for solution in self.solutions], lengths)[0]
 
     def landmarks(self) -> Array:
         marks = np.concatenate([solution.landmarks() for solution in self.solutions])
@@ -118,8 +115,18 @@ class Together:
         return np.unique(np.concatenate([solution.corners(horizon) for solution in by_step.values()]))
 
 
-def _steps_differ(solutions: Sequence[Solution]) -> bool:
-    return len({solution.process.step for solution in solutions} - {None}) > 1
+def _common_period(steps: list[float], lengths: list[int]) -> tuple[float, list[Indices]]:
+    """Its length, and where in its own cycle each chain is at evenly spaced times through it."""
+    periodic = [step for step, length in zip(steps, lengths, strict=True) if length > 1] or [1.0]
+    ratios = {step: Fraction(step / min(periodic)).limit_denominator(1000) for step in periodic}
+    tick = math.lcm(*(ratio.denominator for ratio in ratios.values()))
+    ticks = [int(ratios[step] * tick) if length > 1 else 1 for step, length in zip(steps, lengths, strict=True)]
+    count = math.lcm(*(each * length for each, length in zip(ticks, lengths, strict=True)))
+    if count > 100_000 or any(abs(ratio * min(periodic) / step - 1) > 1e-14 for step, ratio in ratios.items()):
+        message = "these periodic chains have no common period that is short enough to average over"
+        raise not_applicable("periodic", message, hint="ask at a time, or give them the same `step`")
+    rows = [np.arange(count) // each % length for each, length in zip(ticks, lengths, strict=True)]
+    return count * min(periodic) / tick, rows
 
 
 class TogetherCurve(Curve):
@@ -140,7 +147,7 @@ class TogetherCurve(Curve):
         if None in steps:
             values += self._failing(times, False)
         if (step := max(each or 0 for each in steps)) and np.isinf(times).any():
-            if _steps_differ(self.together.solutions):
+            if len(steps - {None}) > 1:
                 message = "these chains have different steps, so their failures cannot be counted together"
                 raise not_applicable("mixed-time", message, hint="give them the same `step`")
             values[:, np.isinf(times)] += self._failing(np.array([math.inf]), True) / step
