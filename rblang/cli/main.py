@@ -23,6 +23,7 @@ COMMANDS = {
     "cutsets": "cutsets",
     "importance": "cutsets",
     "convert": "convert",
+    "simulate": "simulate",
     "sweep": "sweep",
     "uncertainty": "sweep",
     "fmt": "fmt",

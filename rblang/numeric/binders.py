@@ -59,6 +59,8 @@ def _root(body: Function, low: float, high: float, node: Binder, scope: Evaluato
             warning("several-solutions", "there are several solutions; this is the least", node.span, "narrow it")
         )
     a, b = brackets[0]
+    if body(a).method == "simulation":
+        return _blurred_root(body, a, b, probes, node)
     root = (
         a if a == b else brentq(lambda x: body(x).value, a, b, xtol=1e-300, rtol=4 * _ROUNDING, maxiter=500, disp=False)
     )
@@ -69,6 +71,26 @@ def _root(body: Function, low: float, high: float, node: Binder, scope: Evaluato
         message = f"the two sides jump past each other at {root:.10g}, and are never equal"
         raise error("no-solution", message, node.span, "use `rbl sweep` to see the values")
     return root, 4 * _ROUNDING * abs(root) + ((found.error + abs(found.value)) / slope if slope else 0.0)
+
+
+def _blurred_root(body: Function, a: float, b: float, probes: list[float], node: Binder) -> tuple[float, float]:
+    """Simulated sides have no slope to go by. The root lies between the nearest points where they clearly differ."""
+
+    def side(x: float) -> int:
+        return int(np.sign(body(x).value)) if abs(body(x).value) > body(x).error else 0
+
+    low = next((x for x in reversed(probes) if x <= a and side(x)), None)
+    high = next((x for x in probes if x >= b and side(x)), None)
+    if low is None or high is None or side(low) == side(high):
+        message = "the two sides lie within the error of their simulation, so it is not known where they cross"
+        raise error("no-solution", message, node.span, "widen the range, or raise --runs")
+    edges = []
+    for clear, other in ((low, high), (high, low)):
+        for _ in range(10):
+            middle = (clear + other) / 2
+            clear, other = (middle, other) if side(middle) == side(clear) else (clear, middle)
+        edges.append(clear)
+    return (edges[0] + edges[1]) / 2, abs(edges[1] - edges[0]) / 2
 
 
 def _exact_slope(node: Binder, at: float, scope: Evaluator) -> Estimate | None:

@@ -87,6 +87,7 @@ class _Builder:
         units = list(dict.fromkeys([*ties.maintained, *(each for each in found if isinstance(each, Component))]))
         self.shocks = {event: struck for group in ties.common_causes for event, struck in _shocks(group, set(units))}
         self.units = [*units, *self.shocks]
+        self.groups = {member: group for group in ties.common_causes for member in group.components}
         self.composites = [
             PERFECT,
             *(each for each in found if not isinstance(each, Component) and each is not PERFECT),
@@ -121,8 +122,13 @@ class _Builder:
         uses, burdens = tuple(self._uses()), tuple(self._burdens())
         restrictions = tuple(map(self._restriction, ties.restrictions))
         varying = self._varying(burdens)
-        life, repair = self._laws(self._lives()), self._laws(unit.repair for unit in units)
-        dormant = self._laws(unit.dormant if row in varying else None for row, unit in enumerate(units))
+        life, repair = (
+            self._laws(self._own(unit, life_given(unit)) for unit in units),
+            self._laws(unit.repair for unit in units),
+        )
+        dormant = self._laws(
+            self._own(unit, unit.dormant) if row in varying else None for row, unit in enumerate(units)
+        )
         shared = resources(ties.maintained)
         stocks = tuple(
             StockTable(stock.count, self.laws.add(stock.restock), self._rows(users))
@@ -164,14 +170,14 @@ class _Builder:
             reward=self.chains.program(self.reward) if self.reward else None,
         )
 
-    def _lives(self) -> list[Distribution]:
-        """A member of a common-cause group keeps only its own share."""
-        lives = {unit: life_given(unit) for unit in self.units}
-        for group in self.ties.common_causes:
-            for member in group.components:
-                if member in lives:
-                    lives[member] = exponential(group.shares[0] * _rate(group))
-        return list(lives.values())
+    def _own(self, unit: Component, life: Distribution | None) -> Distribution | None:
+        """A member of a common-cause group keeps only its own share of each of its lives."""
+        if life is None or unit not in self.groups:
+            return life
+        if (rate := constant_rate(life)) is None:
+            message = f"`{unit.name}` shares a common cause, so its `dormant` life must be exponential"
+            raise not_applicable("no-life", message, unit.span, "use `dormancy` instead")
+        return exponential(self.groups[unit].shares[0] * rate)
 
     def _varying(self, burdens: Sequence[Burden]) -> set[int]:
         slowed = [unit for each in self.awake for unit, ready in places(each) if _WAITING[ready] < FULL]

@@ -54,11 +54,11 @@ def build_guide(compiled: Compiled, watch: Watch) -> Guide:
         coins=coins,
         begin=watch.begin,
         horizon=horizon,
-        spell=spell,
+        spell=_prolonged(compiled, spell),
         cycle=tables.laws.time(tables.life, at_zero + 1.0),
         pace=_paces(tables),
         atom=tables.initially_failed - (1 - tables.initially_failed) * np.expm1(-at_zero),
-        opening=np.maximum(watch.begin - spells(tables, 7.0), 0.0),
+        opening=np.maximum(watch.begin - _prolonged(compiled, spells(tables, 7.0)), 0.0),
         boosted=np.array([not _is_fixed(unit) for unit in compiled.items[:units]]),
     )
     risk = guide.outlook(tables, Runs(tables, 1, guided=True), guide.atom[:, None]).risk[0]
@@ -76,6 +76,18 @@ def spells(tables: Tables, dose: float) -> Array:
     found[repaired] += tables.laws.time(tables.repair[repaired], np.full(repaired.sum(), dose))
     for row, members in tables.shocks:
         found[row] = found[members].max()
+    return found
+
+
+def _prolonged(compiled: Compiled, own: Array) -> Array:
+    """A failure may wait for another's repair, and live on in those that it triggers."""
+    tables, found = compiled.tables, own.copy()
+    for crew in tables.crews:
+        found[crew.members] += own[crew.members].sum() / crew.size
+    row_of = {item: row for row, item in enumerate(compiled.items)}
+    for trigger in tables.triggers * min(len(tables.triggers), _MOST_ROUNDS):
+        rows = [row_of[unit] for unit in components_of(compiled.items[trigger.cause])]
+        found[rows] = np.maximum(found[rows], found[list(trigger.dependents)].max(initial=0.0))
     return found
 
 
