@@ -92,7 +92,7 @@ def _fixing(term: Expr, vanishes: bool, context: Context) -> dict[Expr, Expr]:
 def _without_needless_times(term: Expr, context: Context) -> Expr:
     """Where parts without a law are taken at one time only, they are plain symbols rather than functions."""
     unknowns = [node for node in nodes_of(term, Unknown) if node.args]
-    if any(node.letter != "R" for node in unknowns):
+    if any(node.letter.startswith("d") for node in unknowns):
         context.notes["dR_x is the derivative of R_x by the time."] = None
     if {node.args[0] for node in unknowns} in ({TIME}, {INFINITY}):
         return replace(term, {node: Unknown(node.letter, node.name) for node in unknowns})

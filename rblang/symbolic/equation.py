@@ -12,11 +12,11 @@ from rblang.symbolic.convert import flattened, to_sympy
 from rblang.symbolic.layout import Name, Notation
 from rblang.symbolic.script import script_lines
 from rblang.symbolic.steps import steps_of
-from rblang.symbolic.terms import too_large
+from rblang.symbolic.terms import flat_size, too_large
 from rblang.symbolic.text import Text, one_line
 
 _MOST_RISKS = 6
-_MOST_SHOWN = 100
+_MOST_SHOWN = 40
 
 
 class Equation:
@@ -41,7 +41,7 @@ class Equation:
         if not risks:
             return []
         notation = Text({symbol: self._steps.names[symbol] for symbol in self._steps.symbols}, {})
-        shown = [text for risk in risks[:_MOST_RISKS] if len(text := notation.of(risk).text) <= _MOST_SHOWN]
+        shown = [notation.of(risk).text for risk in risks[:_MOST_RISKS] if flat_size(risk)[0] <= _MOST_SHOWN]
         which = ", ".join(shown) + " or the like" * (len(shown) < len(risks)) if shown else "a divisor"
         return [f"The general formula does not hold where {which} is 0; set such values to get their own equation."]
 

@@ -128,14 +128,19 @@ class MixtureLaw(Law):
 
 
 class UnknownLaw(Law):
-    """Of a component without a distribution."""
+    """Of a component without a distribution. If it is `restored`, its symbol is its availability."""
 
-    def __init__(self, name: str, context: Context) -> None:
+    def __init__(self, name: str, restored: bool, context: Context) -> None:
         super().__init__(context)
-        self.name = name
+        self.name, self.letter = name, "A" if restored else "R"
+
+    def frequency(self) -> Expr:
+        if self.letter == "A":
+            raise no_closed_form(f"`{self.name}` has no distribution, so how often it fails is not known")
+        return ZERO
 
     def at(self, working: bool) -> Expr:
-        return side(Unknown("R", self.name, (TIME,)), working)
+        return side(Unknown(self.letter, self.name, (TIME,)), working)
 
     def long_run(self, working: bool) -> Expr:
-        return side(Unknown("R", self.name, (INFINITY,)), working)
+        return side(Unknown(self.letter, self.name, (INFINITY,)), working)

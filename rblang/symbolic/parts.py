@@ -45,7 +45,7 @@ def part_law(part: Item, question: Question, context: Context) -> Law:
     if life:
         return context.life(life)
     if isinstance(part, Component) and part.life is None:
-        return UnknownLaw(part.name, context)
+        return UnknownLaw(part.name, part.repairable and question is Question.AVAILABILITY, context)
     return context.kept((part, question), lambda: _solved(part, question, context))
 
 

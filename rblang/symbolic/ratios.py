@@ -167,7 +167,7 @@ class Field:
                 product = polynomials.multiply(product, polynomial)
         return product
 
-    def polynomial(self, polynomial: Polynomial, sample: int | None = None) -> Ratio:
+    def polynomial(self, polynomial: Polynomial, sample: int | None = None, besides: int = -1) -> Ratio:
         """Splits off each variable and known divisor. Only one whose sample divides this one's can be a factor."""
         if not polynomial:
             return self.zero
@@ -178,7 +178,7 @@ class Field:
         powers: dict[int, int] = {}
         self.spend(2 * len(polynomial) + len(self.divisors) * (1 + sample.bit_length() // 512))
         for factor in (*self._variables, *self.divisors):
-            while self.samples[factor] and sample % self.samples[factor] == 0:
+            while factor != besides and self.samples[factor] and sample % self.samples[factor] == 0:
                 self.spend(2 * len(polynomial) * len(self.factors[factor]) // (1 + len(self.factors[factor]) // 20))
                 if (quotient := polynomials.divide(polynomial, self.factors[factor])) is None:
                     break
@@ -195,14 +195,13 @@ class Field:
 
     def factored(self, ratio: Ratio) -> Ratio:
         """With each factor split into irreducible ones, where it is small enough for that to be quick."""
-        return math.prod(
-            (self._parts(f) ** times for f, times in ratio.powers.items()), start=self.constant(ratio.scale)
-        )
+        divisors_first = sorted(ratio.powers.items(), key=lambda pair: pair[1] > 0)  # their parts may then cancel
+        return math.prod((self._parts(f) ** times for f, times in divisors_first), start=self.constant(ratio.scale))
 
     def _parts(self, factor: int) -> Ratio:
         if factor not in self._split:
             polynomial = self.factors[factor]
-            found = self.polynomial(polynomial, self.samples[factor])
+            found = self.polynomial(polynomial, self.samples[factor], besides=factor)
             if factor not in found.powers:
                 found = self.factored(found)
             elif len(parts := split(polynomial, self._afford)) > 1:

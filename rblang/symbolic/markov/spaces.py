@@ -35,8 +35,8 @@ def within_symbols(build: Callable[[Settings], T], context: Context) -> T:
     try:
         return build(changed(settings, limits=changed(settings.limits, states=most)))
     except NotApplicable as refusal:
-        if refusal.diagnostics[0].code != "too-many-states":
-            raise
+        if (first := refusal.diagnostics[0]).code != "too-many-states":
+            raise no_closed_form(first.message, first.span) if "simulation" in (first.hint or "") else refusal from None
         hint = "fix the params that give it its size at lower values, or ask for its number with `rbl eval`"
         raise too_large(f"a chain of more than {most:,} states is too large for an equation", hint) from None
 
