@@ -32,6 +32,7 @@ OPENPSA = [
     "~ exponential(mean = 3) }",
     "component p[3] ~ static(unreliability = 0.1)\ncommon_cause g = alpha_factor([0.9, 0.07, 0.03], p)\n"
     "system kofn(2, p)",
+    UNITS + "component x ~ exponential(rate = 1e-3) { inspection = 250 }\nsystem series(x, a)",
     "param r ~ gamma(shape = 2, rate = 4000)\ncomponent a ~ exponential(rate = r)",
     "component a ~ mixture(weights = [0.5, 0.5], parts = [uniform(low = 0, high = 3000), "
     "loglogistic(mu = 7, sigma = 0.5)])",
@@ -107,6 +108,7 @@ def test_a_param_without_a_value_stays_a_symbol_in_galileo(tmp_path):
         ("openpsa", "component a ~ exponential(rate = 1) { repair ~ fixed(2) }", "`repair` of `a`"),
         ("openpsa", "param r\ncomponent a ~ exponential(rate = r)", "without a value"),
         ("openpsa", UNITS + "component x ~ exponential(mttf = mttf(a))\nsystem x", "a measure"),
+        ("galileo", UNITS + WAITING + "gate g = spare(a, s) or s[1]\nsystem g", "also in direct use"),
         ("galileo", UNITS + "gate g = not a\nsystem g", "a negation"),
         ("galileo", UNITS + "standby n { active a; spare cold b; switch = c }\nsystem n", "a switch"),
         ("galileo", "component a ~ exponential(rate = 1) { inspection = 5 }", "`inspection` of `a`"),

@@ -28,6 +28,8 @@ def dft(body):
         ("T csp A B; A lambda=1; B lambda=1 dorm=1;", Q**2),
         ("T hsp A B; A lambda=1; B lambda=1 dorm=0;", 1 - 2 / math.e),
         ("T wsp A B; A lambda=1; B lambda=0;", 0),
+        ("T and S B; S wsp A B; A lambda=1; B lambda=1 dorm=0;", Q**2),
+        (f"T and A B S; S seq A B; {ABC}", 1 - 2 / math.e),
         ("T lambda=100000e-5 phases=2 interval=3 cov=1 res=0 repl=1 repair=0;", 1 - 2 / math.e),
         ("“T” lambda = 10e−1;", Q),
         ("T prob=1/4;", 0.25),

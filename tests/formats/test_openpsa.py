@@ -52,6 +52,8 @@ AT_1000_HOURS = [
     (tag("periodic-test", 1e-3, 300.0, 50.0, 1000.0), -math.expm1(-0.05)),
     (tag("periodic-test", 1e-3, 300.0, 0.0, TIME), -math.expm1(-0.1)),
     (tag("periodic-test", 1e-3, 300.0, 1500.0, TIME), -math.expm1(-1)),
+    (tag("periodic-test", 1e-3, 250.0, 0.0, TIME), -math.expm1(-0.25)),
+    (tag("periodic-test", 1e-3, 250.0, 1000.0, TIME), -math.expm1(-1)),
     (tag("uniform-deviate", 0.1, 0.2), 0.15),
     (tag("normal-deviate", 0.3, 0.01), 0.3),
     (tag("lognormal-deviate", 1e-3, 3.0, 0.9), 1e-3),
@@ -78,7 +80,7 @@ def test_expressions(expression, expected):
 @needs_scram
 @pytest.mark.parametrize(
     "expression",
-    [HISTOGRAM, tag("periodic-test", 1e-3, 0.02, 300.0, 50.0, TIME), tag("periodic-test", 1e-3, 250.0, 0.0, 1000.0)],
+    [HISTOGRAM, tag("periodic-test", 1e-3, 0.02, 300.0, 50.0, TIME), tag("periodic-test", 1e-3, 250.0, 0.0, TIME)],
 )
 def test_scram_means_the_same(expression, tmp_path):
     (path := tmp_path / "m.xml").write_text(one_event(expression))

@@ -31,7 +31,7 @@ MIXED = (
 )
 CHAINS = [
     (FLEET, 'P=? [F<=300 "failed"]', "unreliability(fleet, 300)"),
-    (FLEET, 'R{"capacity"}=? [I=300]', "expected(fleet.capacity, 300)"),
+    (FLEET, 'R{"capacity"}=? [C<=300]', "accumulated(fleet.capacity, 300)"),
     (FLEET, 'P=? [F[300,300] "low"]', "probability(fleet.low, 300)"),
     (MIXED, 'P=? [F<=300 "failed"]', "unreliability(system, 300)"),
     (ROADS, 'P=? [F<=6 "failed"]', "unreliability(system, 6)"),
@@ -40,8 +40,9 @@ CHAINS = [
 
 @pytest.fixture
 def stormpy():
-    pytest.importorskip("stormpy.dft", reason="stormpy is not installed")
-    return pytest.importorskip("stormpy")
+    found = pytest.importorskip("stormpy", "2.0", reason="stormpy 2 is not installed")
+    pytest.importorskip("stormpy.dft", reason="stormpy is built without fault trees")
+    return found
 
 
 def test_prism_text(tmp_path):
@@ -55,11 +56,11 @@ def test_prism_text(tmp_path):
 
 @pytest.mark.parametrize(("text", "formula", "measure"), CHAINS)
 def test_prism(stormpy, text, formula, measure, tmp_path):
-    program = stormpy.parse_prism_program(str(converted(text, tmp_path, ".prism")), prism_compat=True)
-    properties = stormpy.parse_properties_for_prism_program(formula, program)
+    program = stormpy.parse_prism_program(str(converted(text, tmp_path, ".prism")), prism_compatibility=True)
+    properties = stormpy.parse_properties(formula, program)
     built = stormpy.build_model(program, properties)
-    found = stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
-    assert found == close(value(text, measure), 1e-5)
+    found = stormpy.model_checking(built, properties[0])[built.initial_states[0]]
+    assert float(found) == close(value(text, measure), 1e-5)
 
 
 @pytest.mark.parametrize("text", GALILEO)
@@ -68,6 +69,8 @@ def test_galileo(stormpy, text, tmp_path):
     tree = stormpy.dft.load_dft_galileo_file(str(path))
     if "shape=" in path.read_text() or "stddev=" in path.read_text():
         pytest.skip("Storm's chains take no Weibull or lognormal life")
-    formula = stormpy.parse_properties('P=? [F<=1000 "failed"]')[0].raw_formula
-    found = stormpy.dft.analyze_dft(stormpy.dft.prepare_for_analysis(tree), [formula], symred=False)[0]
+    formula = stormpy.parse_properties('Pmax=? [F<=1000 "failed"]')[0]
+    environment = stormpy.dft.DftEnvironment()
+    environment.model_builder_environment.use_symmetry_reduction = False
+    found = stormpy.dft.analyze_dft(stormpy.dft.prepare_for_analysis(tree), [formula], environment=environment)[0]
     assert found == close(value(text, ASKED), 1e-5)

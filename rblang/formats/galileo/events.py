@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Literal
 
 from rblang.diagnostics import Diagnostic, ModelError, Source, Span, error, unknown, warning
 from rblang.formats.galileo.lines import Word
@@ -10,6 +11,8 @@ from rblang.formats.translation import NUMBER, PLAIN_SIGNS, Translation, call, e
 from rblang.syntax import tree
 from rblang.syntax.parser import parse_expression
 
+Waiting = Literal["asleep", "awake"]
+"""How an event in a spare starts."""
 _LAWS = (("lambda",), ("lambda", "phases"), ("prob",), ("rate", "shape"), ("mean", "stddev"))
 _NEUTRAL = {"cov": (1, "imperfect coverage"), "res": (0, "restoration"), "repl": (1, "replication")}
 _LAW_KEYS = tuple(dict.fromkeys(key for law in _LAWS for key in law))
@@ -39,7 +42,7 @@ def value_of(word: Word, params: dict[str, str]) -> tree.Expression:
 
 
 def basic_event(
-    name: tree.Name, words: list[Word], params: dict[str, str], waits: bool, translation: Translation
+    name: tree.Name, words: list[Word], params: dict[str, str], waits: Waiting | None, translation: Translation
 ) -> tree.Component:
     values = _attributes(words, params)
     life, body = _life(name, values, translation), []
@@ -47,6 +50,11 @@ def basic_event(
         if not is_number(values.get("dorm"), 1) and not any(is_number(values["prob"], p) for p in (0, 1)):
             message = f"`{name.text}` fails with its `prob` at the start, even while it waits as a spare"
             translation.warnings.append(warning("dormancy", message, name.span, "write `dorm=1` to say so"))
+    elif waits == "awake":
+        if not is_number(values.get("dorm"), 1) and not is_number(values.get("lambda"), 0):
+            meaning = f"`{name.text}` runs from the start, since the top event uses its spare directly too"
+            translation.warnings.append(_as_storm(meaning, "write `dorm=1` to say so", name.span))
+        body.append(setting("dormancy", number("1", name.span)))
     elif waits and "dorm" not in values and not is_number(values.get("lambda"), 0):
         message = f"`{name.text}` waits as a spare but has no `dorm`, which Storm takes as 1 and DFTCalc as 0"
         raise error("needs-dormancy", message, name.span, "add `dorm=0` for a cold spare, or `dorm=1` for a hot one")

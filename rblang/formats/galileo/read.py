@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
-from rblang.diagnostics import ModelError, Source, Span, error, unknown
-from rblang.formats.galileo.events import basic_event, value_of
+from rblang.diagnostics import ModelError, Source, Span, error, unknown, warning
+from rblang.formats.galileo.events import Waiting, basic_event, value_of
 from rblang.formats.galileo.lines import Word, statements
 from rblang.formats.translation import Translation, call, gate, joined
 from rblang.syntax import tree
@@ -67,10 +68,11 @@ class _Tree:
         self.params = translation.names(self.param_spans, ["system", "t"])
         for name, span in self.param_spans.items():
             translation.statements.append(tree.Param(span, tree.Name(span, self.params[name])))
-        waiting = self._waiting()
+        self._check_sequences(top)
+        waiting = self._waiting(top)
         for words in self.elements.values():
             try:
-                translation.statements.append(self._statement(words, words[0].text in waiting))
+                translation.statements.append(self._statement(words, waiting.get(words[0].text)))
             except ModelError as fault:
                 translation.note(fault)
         translation.check()
@@ -82,18 +84,43 @@ class _Tree:
         return word.keyword if word and (word.value is None or word.keyword == "pdep") else ""
 
     def _inputs(self, words: list[Word]) -> list[Word]:
-        """Without the dependencies, which stand there only to be drawn."""
-        return [word for word in words[2:] if self._kind(word.text) not in _TRIGGERS]
+        """Without the dependencies and restrictions, which stand there only to be drawn."""
+        return [word for word in words[2:] if self._kind(word.text) not in (*_TRIGGERS, *_RESTRICTIONS)]
 
-    def _waiting(self) -> set[str]:
-        """All that lies in a spare."""
-        gates = [words for name, words in self.elements.items() if self._kind(name) in _SPARES]
-        pending, found = [word.text for words in gates for word in self._inputs(words)[1:]], set()
+    def _below(self, roots: Iterable[str], through_spares: bool = True) -> set[str]:
+        pending, found = list(roots), set()
         while pending:
             if (name := pending.pop()) not in found:
                 found.add(name)
-                pending += [word.text for word in self._inputs(self.elements[name])] if self._kind(name) else ()
+                if (kind := self._kind(name)) and (through_spares or kind not in _SPARES):
+                    pending += [word.text for word in self._inputs(self.elements[name])]
         return found
+
+    def _waiting(self, top: Word) -> dict[str, Waiting]:
+        """All that lies in a spare. One that the top event also uses directly runs from the start, as in Storm."""
+        gates = [words for name, words in self.elements.items() if self._kind(name) in _SPARES]
+        spares = {word.text: word for words in gates for word in self._inputs(words)[1:]}
+        found: dict[str, Waiting] = dict.fromkeys(self._below(spares), "asleep")
+        direct = self._below([top.text], False) & found.keys()
+        for name, word in spares.items() if direct else ():
+            if not direct.isdisjoint(module := self._below([name], False)):
+                if any(self._kind(each) in _SPARES for each in module):
+                    message = f"`{name}` holds a spare gate, and is both a spare and in direct use"
+                    raise error("unsupported", message, word.span, "give the direct use an element of its own")
+                found.update(dict.fromkeys(module, "awake"))
+        return found
+
+    def _check_sequences(self, top: Word) -> None:
+        """Some tools take `seq` as a gate that fails. It is meant so where the tree has no other use for its inputs."""
+        gates = [words for name, words in self.elements.items() if self._kind(name) not in ("", *_TRIGGERS)]
+        inputs = [word for words in gates for word in words[2:] if self._kind(word.text) == "seq"]
+        used = self._below([top.text]) if inputs else set()
+        for word in inputs:
+            hint = "for an event that occurs when all its inputs have, put an `and` gate over them here"
+            if any(each.text not in used for each in self.elements[word.text][2:]):
+                raise error("wrong-kind", f"`{word.text}` is a `seq`, which never fails itself", word.span, hint)
+            message = f"as in Storm, `{word.text}` orders its inputs, but is no input of this gate"
+            self.translation.warnings.append(warning("convention", message, word.span, hint))
 
     def _item(self, word: Word) -> tree.Name:
         if word.value or word.text not in self.elements:
@@ -105,7 +132,7 @@ class _Tree:
             raise error("wrong-kind", f"`{word.text}` is a `{kind}`, which never fails itself", word.span, hint)
         return tree.Name(word.span, self.names[word.text])
 
-    def _statement(self, words: list[Word], waits: bool) -> tree.Statement:
+    def _statement(self, words: list[Word], waits: Waiting | None) -> tree.Statement:
         name, kind = tree.Name(words[0].span, self.names[words[0].text]), self._kind(words[0].text)
         if words[1].value and not kind:
             return basic_event(name, words[1:], self.params, waits, self.translation)

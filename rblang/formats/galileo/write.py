@@ -23,7 +23,7 @@ def write_galileo(selection: Selection, target: Target) -> str:
     target.refuse_dependencies(group for group in selection.common_causes if coupled or not splits_rate(group))
     selection = in_plain_gates(selection, target, selection.common_causes)
     (top,) = selection.tops = [each if each.children else Vote((each,), 1) for each in selection.tops]
-    writer = _Writer(selection.items(), target)
+    writer = _Writer(top, selection.items(), target)
     gates = [writer.gate(item) for item in reversed(writer.items) if not isinstance(item, Component | Constant)]
     events = [writer.event(item) for item in writer.items if isinstance(item, Component | Constant)]
     rules = writer.dependencies(selection)
@@ -32,21 +32,29 @@ def write_galileo(selection: Selection, target: Target) -> str:
 
 
 class _Writer:
-    def __init__(self, items: list[Item], target: Target) -> None:
+    def __init__(self, top: Item, items: list[Item], target: Target) -> None:
         self.items, self.target, self.names = items, target, item_names(items, _IDENTIFIER)
         self.params: dict[str, None] = {}
         self.dormancies: dict[Component, Expr] = {}
         self.uses = Counter(child for item in items for child in item.children)
+        self.direct = {top}
+        for item in reversed(items):
+            if item in self.direct and not isinstance(item, Spare | Standby):
+                self.direct.update(item.children)
         for item in items:
             if isinstance(item, Spare):
-                self._note_waiting(item.inputs[1:], "warm")
+                for unit in item.inputs[1:]:
+                    self._note_waiting(unit, "warm")
             elif isinstance(item, Standby):
-                for unit, readiness in zip(item.units, item.readiness, strict=True):
-                    self._note_waiting([unit] * (readiness != "active"), readiness)
+                for unit, readiness in list(zip(item.units, item.readiness, strict=True))[item.need :]:
+                    self._note_waiting(unit, readiness)
 
-    def _note_waiting(self, spares: Sequence[Item], readiness: str) -> None:
-        for unit in components_of(*spares):
+    def _note_waiting(self, spare: Item, readiness: str) -> None:
+        units = components_of(spare)
+        for unit in units:
             dormancy = ZERO if readiness == "cold" else ONE if readiness == "hot" else self._own_dormancy(unit)
+            if dormancy != ONE and not self.direct.isdisjoint(units):  # it would be read as running from the start
+                raise self.target.refusal(f"`{spare.title}`, a waiting spare that is also in direct use", spare.span)
             if self.dormancies.setdefault(unit, dormancy) != dormancy:
                 raise self.target.refusal(f"`{unit.name}`, which waits in two different ways", unit.span)
 

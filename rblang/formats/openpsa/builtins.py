@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from fractions import Fraction
+
 from rblang.diagnostics import Span
 from rblang.formats.openpsa.markup import Element
 from rblang.formats.translation import call, is_number, joined, setting, term
 from rblang.syntax import tree
 
 BUILT_INS = {"exponential": (2, 2), "GLM": (4, 4), "Weibull": (4, 4), "periodic-test": (4, 5)}
+TEST_DELAY = Fraction(1, 10**9)
+"""In hours. At the very time of a test with instant repair, SCRAM gives the value before it and rbl that after."""
 Behaviour = tuple[tree.Expression, list[tree.Property]]
 """A component's life and properties."""
 
@@ -21,8 +26,11 @@ def arguments_of(element: Element) -> list[Element]:
     return element.operands(*BUILT_INS[element.tag])
 
 
-def behaviour(element: Element, arguments: list[tree.Expression]) -> Behaviour:
-    """The component that is down with the built-in's probability. `arguments` leaves out the time."""
+def behaviour(element: Element, arguments: list[tree.Expression], delay: Callable[[Span], tree.Name]) -> Behaviour:
+    """The component that is down with the built-in's probability. `arguments` leaves out the time.
+
+    `delay` names `TEST_DELAY`.
+    """
     span = element.span
     if element.tag == "Weibull":
         scale, shape, location = arguments
@@ -39,8 +47,10 @@ def behaviour(element: Element, arguments: list[tree.Expression]) -> Behaviour:
         if len(arguments) == 4:
             properties.append(setting("repair", call(span, "exponential", rate=arguments[1]), "~"))
         properties.append(setting("inspection", arguments[-2]))
-        if arguments[-1] != arguments[-2]:
-            properties.append(setting("first_inspection", arguments[-1]))
+        first = arguments[-1]
+        if len(arguments) == 3:
+            first = delay(span) if is_number(first, 0) else joined(span, "+", first, delay(span))
+        properties.append(setting("first_inspection", first))
     return call(span, "exponential", rate=rate), properties
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from rblang.diagnostics import ModelError, Source
-from rblang.formats.openpsa.builtins import BUILT_INS, Behaviour, arguments_of, behaviour
+from rblang.diagnostics import ModelError, Source, Span
+from rblang.formats.openpsa.builtins import BUILT_INS, TEST_DELAY, Behaviour, arguments_of, behaviour
 from rblang.formats.openpsa.definitions import Definition, Definitions, unread
 from rblang.formats.openpsa.expressions import MISSION_TIME, Expressions
 from rblang.formats.openpsa.formulas import formula, truth, whole
@@ -36,6 +36,7 @@ class _Model:
         self.expressions = Expressions(definitions)
         self._members: dict[Definition, list[tree.Name]] = {}
         self._group_lives: dict[Definition, tree.Expression] = {}
+        self._delay_name = ""
 
     def translate(self) -> None:
         self._give_names()
@@ -119,8 +120,15 @@ class _Model:
             time, clock_owner = expressions.behind(time, owner)
             if time.tag == MISSION_TIME and not any(expressions.follows_time(each, owner) for each in arguments):
                 expressions.number(time, clock_owner)  # checks it
-                return behaviour(element, [expressions.number(each, owner) for each in arguments])
+                return behaviour(element, [expressions.number(each, owner) for each in arguments], self._delay)
         return self._probability(written, definition), []
+
+    def _delay(self, span: Span) -> tree.Name:
+        if not self._delay_name:
+            self._delay_name = self.translation.fresh("a_moment")
+            value = tree.Number(span, TEST_DELAY, tree.Name(span, "h"))
+            self.translation.statements.append(tree.Let(span, tree.Name(span, self._delay_name), None, value))
+        return tree.Name(span, self._delay_name)
 
     def _probability(self, element: Element, owner: Definition) -> tree.Expression:
         value = self.expressions.number(element, owner)

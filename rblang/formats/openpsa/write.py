@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 from rblang.diagnostics import Span
 from rblang.formats.export import Names, Selection, Target, item_names, law_name, one_line
 from rblang.formats.gates import failures_needed, in_plain_gates, splits_rate
+from rblang.formats.openpsa.builtins import TEST_DELAY
 from rblang.formats.openpsa.read import GROUP_MODELS
 from rblang.formats.openpsa.values import IDENTIFIER, MISSION_TIME, Values, element
 from rblang.ir.dependencies import CommonCause
@@ -98,8 +99,11 @@ class _Writer:
         if unit.inspection:
             self.target.refuse_properties(unit, "initially_failed")
             rates = [each / hours for each in (rate, repair) if each]
-            first = unit.first_inspection or unit.inspection
-            return self._built_in("periodic-test", unit, *rates, unit.inspection * hours, first * hours)
+            first = (
+                unit.first_inspection if unit.first_inspection and unit.first_inspection != ZERO else unit.inspection
+            )
+            first = first * hours if repair else op("max", 0, first * hours - TEST_DELAY)
+            return self._built_in("periodic-test", unit, *rates, unit.inspection * hours, first)
         if repair or unit.initially_failed:
             return self._built_in("GLM", unit, unit.initially_failed or ZERO, rate / hours, (repair or ZERO) / hours)
         return self._built_in("exponential", unit, rate / hours)

@@ -8,7 +8,7 @@ from rblang.formats.export import Names, Selection, Target, one_line
 from rblang.formats.gates import failures_needed, in_plain_gates
 from rblang.formats.prism.terms import Term, Terms, infix
 from rblang.ir.chains import STATE, Chain, Range, Rule
-from rblang.ir.expressions import ONE, ZERO, Expr, OnChain, Variable, at_defaults, nodes_of, op
+from rblang.ir.expressions import ONE, ZERO, Expr, OnChain, Op, Variable, at_defaults, nodes_of, op
 from rblang.ir.families import constant_rate
 from rblang.ir.items import Component, Constant, Holds, Item, Not, Vote, Xor
 
@@ -38,6 +38,8 @@ def write_prism(
     formulas = [writer.formula(item, units) for item in items]
     labels = [f'label "{writer.labels.give(top, "failed")}" = {writer.names[top]};' for top in selection.tops]
     ending = [*labels, *writer.state_labels(), *writer.quantities(quantities)]
+    if everything[0].step is None and any(line.startswith("rewards") for line in ending):
+        modules[0].insert(-1, "    [] true -> 1.0e-12 : true; // Storm gives no reward to a state without moves")
     parts = [_heading(everything, unit, target), writer.terms.constants(), *modules, formulas, ending]
     return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
 
@@ -63,6 +65,12 @@ def _as_chain(unit: Component, target: Target) -> Chain:
         elif law or what == "life":
             raise target.refusal(f"the {what} of `{unit.name}`, which is not exponential", unit.span)
     return Chain(unit.name, (Range(down, 0, 1, True),), tuple(rules), (((0,), ONE),), span=unit.span)
+
+
+def _negated(condition: Expr) -> Expr:
+    if isinstance(condition, OnChain) and isinstance(condition.value, Op) and condition.value.name == "not":
+        return OnChain(condition.chain, condition.value.args[0])
+    return op("not", condition)
 
 
 class _Writer:
@@ -137,7 +145,7 @@ class _Writer:
             case Constant(works):
                 text = "false" if works else "true"
             case Holds(condition):
-                text = f"!{self.terms.of(condition, None, item.span).truth().operand}"
+                text = self.terms.of(_negated(condition), None, item.span).truth().text
             case Not():
                 text = f"!{inputs[0].text}"
             case Xor():

@@ -104,8 +104,14 @@ class _Likelihood:
         times = np.where(np.isinf(high), low, (low + high) / 2)
         times = times if self.family.signed else np.log(times)
         self.centre = float(np.average(times, weights=weight))
-        spread = math.sqrt(np.average((times - self.centre) ** 2, weights=weight))
+        spread = math.sqrt(np.average((times - self.centre) ** 2, weights=weight * np.isfinite(high)))
         self.spread = spread if self.candidate.size > 1 and spread else self.centre if self.family.signed else 1.0
+
+    def recentred(self, point: Array) -> Array:
+        """Moves the origin and the scale of the coordinates to a point, and returns it in the new ones."""
+        place, spread = (*point, 0.0)[:2]
+        self.centre, self.spread = self.centre + self.spread * place, self.spread * np.exp(spread)
+        return np.array([0.0, 0.0, *point[2:]][: len(point)])
 
     def values(self, point: Array) -> tuple[Any, ...]:
         place, spread, skew = (*point, 0.0, 0.0)[:3]
@@ -138,8 +144,9 @@ def _maximum(cost: _Likelihood) -> tuple[Array, Array] | None:
     size = cost.candidate.size
     starts = [np.array([place, spread, 0.5][:size]) for place in (0.0, 2.0, 8.0) for spread in (0.0, 2.0)]
     point = min(starts, key=cost)
-    simplex = {"initial_simplex": np.vstack([point, point + 0.5 * np.eye(size)]), "xatol": 1e-4, "fatol": 1e-9}
-    point = optimize.minimize(cost, point, method="Nelder-Mead", options={**simplex, "maxfev": 400 * size}).x
+    for _ in range(2):
+        simplex = {"initial_simplex": np.vstack([point, point + 0.5 * np.eye(size)]), "xatol": 1e-2, "fatol": 1e-6}
+        point = cost.recentred(optimize.minimize(cost, point, method="Nelder-Mead", options=simplex).x)
     settled = False
     for _ in range(9):  # Newton's steps polish it
         curvature = _slopes(lambda x: _slopes(cost, x), point)
@@ -147,7 +154,7 @@ def _maximum(cost: _Likelihood) -> tuple[Array, Array] | None:
             return None
         covariance = np.linalg.inv(curvature)
         if settled:
-            proper = np.abs(point[1:]).max(initial=0) < _FARTHEST and (cost.chances(point) > _TINY).all()
+            proper = np.abs(point).max() < _FARTHEST and (cost.chances(point) > _TINY).all()
             return (point, covariance / cost.failures) if proper else None
         move = covariance @ _slopes(cost, point, _STEP / 30)
         point, settled = point - move, bool((np.abs(move) < 1e-5 * np.sqrt(np.diag(covariance))).all())
