@@ -87,6 +87,8 @@ def _enclosed(circuit: Circuit, order: Order, down: Array, size: int, budget: in
 class _Pruning(Functions):
     """Keeps every function that a gate makes down to `size` nodes, on the side that `hopeful` says."""
 
+    exact = False
+
     def __init__(self, down: Array, size: int, budget: int) -> None:
         super().__init__(len(down), budget)
         self.down, self.up = down[:, None], 1.0 - down[:, None]  # these only guide the choice of nodes

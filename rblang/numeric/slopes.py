@@ -48,18 +48,18 @@ class _Descent:
 
     def conditionals(self, results: Array) -> None:
         """A path either tests the input, or steps over its level."""
-        table, cases = self.table, self.up.shape[1]
-        both = np.concatenate([self.works, self.fails], axis=1)
+        table, count = self.table, len(self.widths)
         results[0::2], results[1::2] = self.works[-1], self.fails[-1]
-        depth = np.concatenate([[0, 0], np.repeat(np.arange(1, len(self.widths) + 1), self.widths)])
-        landing = np.zeros((len(self.widths) + 1, 2 * cases))
-        for level, (variable, start, end) in reversed(list(enumerate(table.levels, 1))):
-            over = landing[:level].sum(axis=0)
-            here = np.tile(self.reach[start:end], 2)
-            for row, children, chance in ((0, table.high, self.up), (2, table.low, self.down)):
-                onward = here * both.take(children[start:end], 0)
-                results[row : row + 2, variable] = (onward.sum(axis=0) + over).reshape(2, cases)
-                add_rows(landing, depth.take(children[start:end]), onward * np.tile(chance[variable], 2))
+        both, reach = np.concatenate([self.works, self.fails], axis=1), np.tile(self.reach, 2)
+        level = np.concatenate([[-1, -1], np.repeat(np.arange(count), self.widths)])
+        tested, over = [], np.zeros((count, both.shape[1]))
+        for children, chance in ((table.high, self.up), (table.low, self.down)):
+            onward = reach * both.take(children, 0)
+            tested.append(np.add.reduceat(onward, self.starts, axis=0))
+            taken = onward[2:] * np.tile(chance, 2).take(table.variable[2:], 0)
+            over += _covering(count, level.take(children[2:]) + 1, level[2:], taken)
+        for row, sums in zip((0, 2), tested, strict=True):
+            results[row : row + 2, self.variables] = (sums + over).reshape(count, 2, -1).swapaxes(0, 1)
 
     def _by_level(self, values: Array) -> Array:
         return np.add.reduceat(self.reach * values, self.starts, axis=0)
@@ -110,6 +110,19 @@ class _Descent:
         places = np.searchsorted(known, keys, side="right") - 1
         signed = values[places] * np.where(first > second, 1.0, -1.0)[:, None]
         return np.where((known[places] == keys)[:, None], signed, self._gaps(first, second)[0])
+
+
+def _covering(count: int, starts: Nodes, ends: Nodes, weights: Array) -> Array:
+    """At each of `count` places, the sum of the weights whose range holds it. A running sum would have to subtract."""
+    total, places = np.zeros((count, weights.shape[1])), np.arange(count)
+    while len(left := np.flatnonzero(starts < ends)):
+        starts, ends, weights = starts[left], ends[left], weights.take(left, 0)
+        blocks = np.zeros((places[-1] + 2, weights.shape[1]))
+        add_rows(blocks, starts, weights * (starts & 1)[:, None])
+        add_rows(blocks, ends - 1, weights * (ends & 1)[:, None])
+        total += blocks.take(places, 0)
+        starts, ends, places = (starts + 1) >> 1, ends >> 1, places >> 1
+    return total
 
 
 def _distinct(keys: Nodes) -> Nodes:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+from rblang.plan.frontier import layers
 from rblang.plan.kernel import Function, Functions
 from rblang.plan.logic import Gate, Kind, Wiring
 from rblang.plan.networks import END, START
-from rblang.plan.wiring import feeding_order
+from rblang.plan.wiring import feeding_order, neighbours, width
 
+_WIDE_WITH_CYCLES, _WIDE, _WIDEST = 6, 11, 60
 _FEW = 12
+_LONGEST_PROBE = 32
 _JOINS = {Kind.SERIES: Function.__and__, Kind.PARALLEL: Function.__or__, Kind.XOR: Function.equiv}
 
 
@@ -44,6 +47,18 @@ def _depth(function: Function) -> int:
     return 1 << 32 if level is None else level
 
 
+def _bottom(function: Function) -> int:
+    """How deep one path goes. Where inputs start with a shared variable, this tells where their own ones are."""
+    level = _depth(function)
+    for _ in range(_LONGEST_PROBE):
+        inner = [child for child in function.cofactors() or () if child.node_level() is not None]
+        if not inner:
+            break
+        function = inner[0]
+        level = _depth(function)
+    return level
+
+
 def _deepest_first(functions: list[Function]) -> list[Function]:
     """Adding to the top of a diagram costs little, and adding to its bottom copies all of it."""
     return sorted(functions, key=_depth, reverse=True) if len(functions) > 2 else functions
@@ -53,7 +68,7 @@ def at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
     if need == 1:
         return _joined(store, Function.__or__, inputs) if inputs else store.false
     reached = [store.true] + [store.false] * need
-    for done, function in enumerate(_deepest_first(inputs), 1):
+    for done, function in enumerate(sorted(inputs, key=_bottom, reverse=True), 1):
         for count in range(min(done, need), max(0, need - 1 - len(inputs) + done), -1):
             reached[count] = store.kept(function.ite(reached[count - 1], reached[count]))
     return reached[need]
@@ -61,7 +76,12 @@ def at_least(store: Functions, need: int, inputs: list[Function]) -> Function:
 
 def _network(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Function:
     groups = feeding_order(wiring)
-    if max(wiring.needs) == 1 and max(map(len, groups)) > 4:
+    tangled = max(map(len, groups)) > 4
+    if max(wiring.needs) == 1 and store.exact and START not in wiring.feeders[END]:
+        sweep = _elimination_order(wiring, works)[::-1]
+        if (_WIDE_WITH_CYCLES if tangled else _WIDE) < width(wiring, sweep) < _WIDEST:
+            return _by_frontier(store, wiring, works, sweep)
+    if max(wiring.needs) == 1 and tangled:
         return _by_elimination(store, wiring, works)
     fed = [store.false] * len(works)
     fed[START] = store.true
@@ -79,6 +99,14 @@ def _network(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Fun
     return fed[END]
 
 
+def _by_frontier(store: Functions, wiring: Wiring, works: Sequence[Function], sweep: list[int]) -> Function:
+    below = [store.false, store.true]
+    for vertex, if_works, if_failed in reversed(list(layers(wiring, sweep, store.budget))):
+        onward = map(below.__getitem__, if_works.tolist()), map(below.__getitem__, if_failed.tolist())
+        below = [store.false, store.true, *map(works[vertex].ite, *onward)]
+    return below[2]
+
+
 def _by_elimination(store: Functions, wiring: Wiring, works: Sequence[Function]) -> Function:
     """Replaces each vertex by links between its neighbours, which takes one pass however the cycles run."""
     before = [dict.fromkeys(sources, store.true) for sources in wiring.feeders]
@@ -86,7 +114,7 @@ def _by_elimination(store: Functions, wiring: Wiring, works: Sequence[Function])
     for vertex, sources in enumerate(wiring.feeders):
         for source in sources:
             after[source][vertex] = None
-    for vertex in _elimination_order(before, after, works):
+    for vertex in _elimination_order(wiring, works):
         for source in before[vertex]:
             del after[source][vertex]
         for target in after[vertex]:
@@ -99,19 +127,12 @@ def _by_elimination(store: Functions, wiring: Wiring, works: Sequence[Function])
     return before[END].get(START, store.false)
 
 
-def _elimination_order(
-    before: Sequence[dict[int, Function]], after: Sequence[dict[int, None]], works: Sequence[Function]
-) -> list[int]:
-    """Deepest variable first. A junction has none, and goes after its last neighbour."""
-    own = [function.node_level() for function in works]
+def _elimination_order(wiring: Wiring, works: Sequence[Function]) -> list[int]:
+    """Deepest variable first. A junction has none, and goes among its neighbours."""
+    own, links = [function.node_level() for function in works], neighbours(wiring)
 
     def depth(vertex: int) -> float:
-        level = own[vertex]
-        if level is not None:
-            return level
-        return (
-            min((own[other] or 0 for other in (*before[vertex], *after[vertex]) if own[other] is not None), default=0)
-            - 0.5
-        )
+        around = [level for other in links[vertex] if (level := own[other]) is not None] if own[vertex] is None else []
+        return own[vertex] or sum(around) / max(1, len(around))
 
     return sorted(range(2, len(works)), key=depth, reverse=True)

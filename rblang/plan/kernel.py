@@ -21,7 +21,7 @@ Indexes = NDArray[np.int32]
 Node = TypeVar("Node", BDDFunction, ZBDDFunction)
 
 _MOST_WALKED = 150
-_LARGEST_CACHE = 1 << 24
+_SMALLEST_CACHE, _LARGEST_CACHE = 1 << 17, 1 << 24
 _SHALLOW = 1000
 _STACK_PER_LEVEL = 1024
 _STACK_SIZE_LOCK = threading.Lock()
@@ -120,9 +120,11 @@ class _Store(Generic[Node]):
 class Functions(_Store[BDDFunction]):
     """Boolean functions of `size` variables, of which the first is on top."""
 
+    exact = True
+
     def __init__(self, size: int, budget: int) -> None:
         super().__init__(budget)
-        self.manager = manager = BDDManager(_capacity(budget), _cache_size(budget), 1)
+        self.manager = manager = BDDManager(_capacity(budget), _cache_size(size, budget), 1)
         manager.add_vars(size)
         self.false, self.true = manager.false(), manager.true()
         self.variable = manager.var
@@ -137,7 +139,7 @@ class Families(_Store[ZBDDFunction]):
 
     def __init__(self, size: int, budget: int) -> None:
         super().__init__(budget)
-        self.manager = manager = ZBDDManager(_capacity(budget + size), _cache_size(budget), 1)
+        self.manager = manager = ZBDDManager(_capacity(budget + size), _cache_size(size, budget), 1)
         manager.add_vars(size)
         self.false, self.true = manager.empty(), manager.base()
         self.singleton = manager.singleton
@@ -186,6 +188,6 @@ def _capacity(budget: int) -> int:
     return min(budget + budget // 12 + (1 << 17 if budget > 50_000 else 100), (1 << 32) - 3)
 
 
-def _cache_size(nodes: int) -> int:
-    """A cache below a twentieth of the nodes was seen to turn a second into many minutes."""
-    return max(256, min(_LARGEST_CACHE, nodes // 4))
+def _cache_size(size: int, budget: int) -> int:
+    """An operation that meets more pairs of nodes than the cache holds can take minutes for a second's work."""
+    return min(_LARGEST_CACHE, max(budget // 2, _SMALLEST_CACHE), 1 << max(8, min(size, 30)))

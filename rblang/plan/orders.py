@@ -17,6 +17,9 @@ _LONG = 60
 
 def orders(circuit: Circuit) -> Iterator[tuple[Order, bool]]:
     """Distinct orders of the variables, top first, each with whether it is a favourite. The first is cheap to find."""
+    if circuit.size < 2:
+        yield tuple(range(circuit.size)), True
+        return
     seen = set()
     for order, favourite in _Shape(circuit).candidates():
         if order not in seen:
@@ -41,6 +44,7 @@ class _Shape:
         plain = bool(self.sweeps) or not can_weigh  # on fault trees the weighed orders win nearly always
         if heights[-1] > _LONG:  # a long chain is built in linear time only with its late links on top
             yield self._depth_first(lambda node: (heights[node],)), True
+            yield self._by_layers(), True
         gates_first = self._depth_first(lambda node: (0, 0) if heights[node] else (1, -uses[node]))
         yield gates_first, plain
         if self.sweeps:
@@ -73,6 +77,14 @@ class _Shape:
         if gate.wiring:
             return [gate.inputs[vertex - 2] for vertex in self.sweeps[gate.wiring][sweep]]
         return sorted(gate.inputs, key=key)[::-1]
+
+    def _by_layers(self) -> Order:
+        """By the longest way from the root to each variable, which suits chains of several strands."""
+        depths = [0] * len(self.uses)
+        for node in range(len(depths) - 1, self.first_gate - 1, -1):
+            for child in self.gates[node - self.first_gate].inputs:
+                depths[child] = max(depths[child], depths[node] + 1)
+        return tuple(sorted(range(self.size), key=lambda variable: depths[2 + variable]))
 
     def _shared_first(self, order: Order) -> Order:
         """Splits on the few variables that are used far more than the others."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from rblang.plan.logic import Wiring
@@ -12,11 +12,7 @@ from rblang.plan.networks import END, START
 
 def sweeps(wiring: Wiring) -> list[list[int]]:
     """Orders of the vertices other than start and end, from the start's side, the narrowest first."""
-    neighbours: list[dict[int, None]] = [dict.fromkeys(sources) for sources in wiring.feeders]
-    for vertex, sources in enumerate(wiring.feeders):
-        for source in sources:
-            neighbours[source][vertex] = None
-    links = [[other for other in others if other > END] for others in neighbours]
+    links = neighbours(wiring)
     found = [
         _breadth_first(links, links[START]),
         [vertex for group in feeding_order(wiring) for vertex in group if vertex > END],
@@ -26,6 +22,20 @@ def sweeps(wiring: Wiring) -> list[list[int]]:
         corner = _breadth_first(links, links[START][:1])[-1]
         found.append(_breadth_first(links, [corner])[::-1])
     return sorted(found, key=lambda sweep: _cost(links, sweep))
+
+
+def neighbours(wiring: Wiring) -> list[list[int]]:
+    """For each vertex, those other than start and end that it is linked to, either way."""
+    linked: list[dict[int, None]] = [dict.fromkeys(sources) for sources in wiring.feeders]
+    for vertex, sources in enumerate(wiring.feeders):
+        for source in sources:
+            linked[source][vertex] = None
+    return [[other for other in others if other > END] for others in linked]
+
+
+def width(wiring: Wiring, sweep: list[int]) -> int:
+    """The most vertices at any cut of the sweep that are linked to one still to come."""
+    return max(_banks(neighbours(wiring), sweep)[0])
 
 
 def feeding_order(wiring: Wiring) -> list[list[int]]:
@@ -90,6 +100,11 @@ def _greedy(links: Sequence[list[int]]) -> list[int]:
 
 def _cost(links: Sequence[list[int]], sweep: list[int]) -> float:
     """An estimate of the nodes: at each cut, two to the power of the vertices on its narrower bank."""
+    return sum(2.0 ** min(*widths, 500) for widths in zip(*_banks(links, sweep), strict=True))
+
+
+def _banks(links: Sequence[list[int]], sweep: list[int]) -> tuple[Iterable[int], Iterable[int]]:
+    """At each cut, how many vertices behind it and ahead of it have a link across."""
     place = {vertex: position for position, vertex in enumerate(sweep)}
     behind, ahead = [0] * (len(sweep) + 1), [0] * (len(sweep) + 1)
     for vertex, position in place.items():
@@ -98,4 +113,4 @@ def _cost(links: Sequence[list[int]], sweep: list[int]) -> float:
         behind[max(others)] -= 1
         ahead[min(others)] += 1
         ahead[position] -= 1
-    return sum(2.0 ** min(*widths, 500) for widths in zip(accumulate(behind), accumulate(ahead), strict=True))
+    return accumulate(behind), accumulate(ahead)

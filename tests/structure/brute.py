@@ -45,7 +45,7 @@ def random_network(rng, pool):
     return network(vertices, edges, dict.fromkeys(voters, 2))
 
 
-def random_item(seed, negation=False, size=8):
+def random_item(seed, negation=False, size=8, networks=True):
     rng = random.Random(seed)
     pool = units(rng.randint(2, size))
     for index in range(rng.randint(1, 9)):
@@ -57,7 +57,7 @@ def random_item(seed, negation=False, size=8):
         kind, name = rng.random(), rng.choice(["", f"g{index}"])
         if negation and kind < 0.3:
             pool.append(Not((inputs[0],), name=name) if kind < 0.2 else Xor(tuple(inputs), name=name))
-        elif kind > 0.8:
+        elif networks and kind > 0.8:
             pool.append(random_network(rng, [*pool, *inputs]))
         else:
             pool.append(Vote(tuple(inputs), rng.choice([1, len(inputs), rng.randint(1, len(inputs))]), name=name))
@@ -129,3 +129,18 @@ def _minimal(sets):
 
 def close(value, expected, tolerance=1e-12):
     return abs(value - float(expected)) <= tolerance * abs(float(expected))
+
+
+def as_rbl(item, truth):
+    """The same model as text, for votes, negations and exclusive ors. The item is the gate `top`."""
+    names = {part: part.name for part in truth.parts} | {PERFECT: "perfect", FAILED: "failed"}
+    lines = [f"event {part.name} ~ static(unreliability = {truth.q[part]})" for part in truth.parts]
+    for inner in walk(item):
+        if inner not in names:
+            names[inner] = "top" if inner is item else f"n{len(names)}"
+            inputs = [names[child] for child in inner.children]
+            if isinstance(inner, Vote):
+                lines.append(f"block {names[inner]} = kofn({inner.need}, {', '.join(inputs)})")
+            else:
+                lines.append(f"gate {names[inner]} = {'not ' * isinstance(inner, Not)}{' xor '.join(inputs)}")
+    return "\n".join(lines)
