@@ -32,7 +32,7 @@ SHAPES = {
     "narrow": ([(3, 1e-6, 1e-5), (4000, 1, 100)], (2, 90)),
     "wide": (MILD, (12, 12, 3)),
     "wide and stiff": (STIFF, (1, 9, 2)),
-    "wide and slow": ([(150, 1, 1), (150, 1e-3, 2e-3)], (70, 40)),
+    "wide and slow": ([(135, 1, 1), (135, 1e-3, 2e-3)], (70, 40)),
 }
 
 
@@ -83,6 +83,20 @@ def test_many_closed_classes():
     model = rblang.loads(f"markov c {{ var x in 0..4000 = 1000; {rules}; fails when x == 0 or x == 4000 }}")
     assert model.evaluate("probability(c.x == 4000)").value == close(0.25)  # the gambler's ruin
     assert model.evaluate("mttf(c)").value == close(1000 * 3000 / 2)
+
+
+def test_a_long_walk_that_can_end_in_every_state():
+    rules = "when x < 9000 -> x += 1 @ 1; when x > 0 -> x -= 1 @ 1; when not dead -> dead = true @ 1e-9"
+    model = rblang.loads(f"markov c {{ var x in 0..9000 = 0; var dead = false; {rules}; fails when dead }}")
+    assert within_error(model.evaluate("mttf(c)"), 1e9, 1e-9)
+    assert within_error(model.evaluate("reliability(c, 2e9)"), mp.exp(-2), 1e-7)
+
+
+@pytest.mark.parametrize("time", [0.01, 500])
+def test_states_that_are_out_of_reach_are_left_out(time):
+    groups = [(10**5, 1e-4, 1)]
+    found = rblang.loads(grid(*groups)).evaluate(f"probability(c.x0 == 20, {time})")
+    assert within_error(found, chance_of(groups, [20], time), 1e-7)
 
 
 def test_a_queue_whose_far_states_underflow():

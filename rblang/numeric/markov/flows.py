@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array
-from rblang.plan.columns import Indices, Mask
+from rblang.plan.columns import Indices
 
 SMALL = 256
 """Up to this many states, all is done with dense matrices, in numpy alone and to full relative precision."""
@@ -96,10 +96,18 @@ class Flows:
 
     @cached_property
     def width(self) -> int:
-        """The most states at one distance from the first. Elimination must hold about so many together."""
-        depth = self.depths(np.zeros(1, np.int64), directed=False)
-        reached: Mask = np.isfinite(depth)
-        return max(int(np.bincount(depth[reached].astype(int)).max()), int((~reached).sum() ** 0.67))
+        """The most states at one distance from a first one. Elimination must hold about so many together.
+
+        A few hubs, such as a failed state that all others lead to, do not count: they can be left to the last.
+        """
+        from scipy.sparse import csgraph
+
+        degrees = np.bincount(self.source, minlength=self.size) + np.bincount(self.target, minlength=self.size)
+        hubs = degrees > 10 * degrees.mean()
+        rest = self.only(~(hubs[self.source] | hubs[self.target])) if 0 < hubs.sum() < 20 else self
+        pieces = csgraph.connected_components(rest.sparse(), connection="weak")[1].astype(np.int64)
+        depth = rest.depths(np.unique(pieces, return_index=True)[1], directed=False).astype(np.int64)
+        return int(np.unique(pieces * self.size + depth, return_counts=True)[1].max())
 
 
 def totals(groups: NDArray[Any], weights: Array, count: int) -> Array:

@@ -40,6 +40,15 @@ class Process:
         counts = np.minimum(times, 1e300 * min(self.step, 1.0)) / self.step
         return np.where(counts < 1e14, np.floor(counts * (1 + 2 * ROUNDING)), np.floor(counts))
 
+    def nearest(self, count: int) -> Process:
+        """So many of the first states, and a last one that absorbs all that goes further."""
+        moves = self.flows.only(self.flows.source < count)
+        flows = Flows(count + 1, moves.source, np.minimum(moves.target, count), moves.rate)
+        start, stay = np.append(self.start[:count], self.start[count:].sum()), self.stay
+        return Process(
+            flows, start, np.arange(count + 1), self.step, stay if stay is None else np.append(stay[:count], 1)
+        )
+
 
 def numbers_of(values: Sequence[Expr], scope: Scope) -> Array:
     """What is undefined is NaN."""

@@ -25,6 +25,7 @@ SQUARABLE = 1000
 # Efforts count the transitions followed, of which about a billion take a second.
 _LIGHT = 5e8
 MOST_EFFORT = 3e11
+_FIRST_CUT = 8000
 _MOST_CORNERS = 200_000
 
 
@@ -78,7 +79,9 @@ class Solution:
 
         flows = self.process.flows
         projecting = self.size * (60 * flows.width + 10_000) if can_factor(flows) else 30_000 * self.stepper.cost
-        return effort if effort < projecting else min(projecting / (8 if can_factor(flows) else 1), MOST_EFFORT / 10)
+        if effort < projecting:
+            return effort
+        return min(projecting / (8 if can_factor(flows) or effort > MOST_EFFORT else 1), MOST_EFFORT / 10)
 
     def landmarks(self) -> Array:
         """A geometric ladder from the quickest move to well past the slowest way through the chain."""
@@ -101,6 +104,7 @@ class Rewards:
 
     def __init__(self, solution: Solution, columns: Any) -> None:
         self.solution, self.columns = solution, columns
+        self._kept, self._near = _FIRST_CUT, dict[int, Rewards]()
 
     def at(self, times: Array) -> Estimate:
         """A row for each time. At infinity it is the average over time."""
@@ -147,6 +151,33 @@ class Rewards:
         return Estimate(np.where(endless, math.inf, found.value), np.where(endless, 0, found.error), found.method)
 
     def _over_time(self, times: Array, accumulated: bool) -> Estimate:
+        """Most of a very large chain is often too far away to matter. What gets there bounds the error."""
+        while self._kept * 6 < self.solution.size:
+            try:
+                found = self._cut_short()._in_full(times, accumulated)
+            except NotApplicable:
+                break
+            values, astray = found.value[:, :-1], (found.value + found.error)[:, -1:] * self._largest
+            if (astray <= 1e-10 * values + 2 * found.error[:, :-1]).all():
+                return Estimate(values, found.error[:, :-1] + astray, "numeric")
+            self._kept *= 8
+        return self._in_full(times, accumulated)
+
+    def _cut_short(self) -> Rewards:
+        from scipy import sparse
+
+        if self._kept not in self._near:
+            columns = sparse.block_diag([self.columns[: self._kept], np.ones((1, 1))], format="csr")
+            near = Solution(self.solution.process.nearest(self._kept), self.solution.settings)
+            self._near = {self._kept: Rewards(near, sparse.csr_array(columns))}
+        return self._near[self._kept]
+
+    @cached_property
+    def _largest(self) -> Array:
+        largest = self.columns.max(axis=0)
+        return np.ravel(largest if isinstance(largest, np.ndarray) else largest.toarray())
+
+    def _in_full(self, times: Array, accumulated: bool) -> Estimate:
         solution, last = self.solution, float(times.max())
         if solution.size <= SMALL:
             return self._squaring.means(times, accumulated)

@@ -18,12 +18,11 @@ _TOLERANCE = 1e-10
 _ACCEPTABLE = 1e-8
 _LEAST_DRIFT = ROUNDING / 2
 _CALL = 6000  # a step's calls cost as much as this many transitions
-_LOST = 1e-30  # at most, outside a Poisson window
 
 
 def reach_of(mean: Any) -> Any:
-    """How far from its mean a Poisson count must be followed."""
-    return 12 * np.sqrt(mean) + np.minimum(120, 300 / np.maximum(-np.log10(mean + 1e-300), 1e-9) + 2)
+    """How far from its mean a Poisson count must be followed, to leave out only what is negligible."""
+    return 38 * np.sqrt(mean) + np.minimum(170, 300 / np.maximum(-np.log10(mean + 1e-300), 1e-9) + 2)
 
 
 def poisson_window(mean: float) -> tuple[int, Array]:
@@ -95,7 +94,7 @@ class ByStepping:
     def __init__(self, stepper: Stepper, rewards: Any, settings: Settings) -> None:
         self.stepper, self.process, self.settings = stepper, stepper.process, settings
         self.rewards = sparse.csr_array(rewards.T)
-        self._rows = rewards.T.copy() if isinstance(rewards, np.ndarray) and rewards.shape[1] < 8 else self.rewards
+        self._rows = self.rewards.toarray() if rewards.shape[1] < 8 else self.rewards
         self._shares, self._alive = self.process.start, self.process.flows.exits > 0
         self._blocks, self.taken = [(self._rows @ self._shares)[None, :]], 0
         self._tail: _Tail | None = None
@@ -158,7 +157,7 @@ class ByStepping:
         beyond = np.maximum(counts - self.taken, 0)
         drift, stray = (self._tail.drift * beyond, self._tail.stray * beyond) if self._tail else (0.0, 0.0)
         relative = 2 * ROUNDING * (np.minimum(counts, self.taken) + 50) + drift
-        lost = (0 if self.process.step else _LOST) * np.minimum(counts, 1) ** 100 + stray
+        lost = NEGLIGIBLE * (counts > 0) + stray
         errors = found * relative[:, None] + np.outer(lost * (counts if accumulated else 1), self._largest)
         return Estimate(found / pace, errors / pace, "numeric") if accumulated else Estimate(found, errors, "numeric")
 
