@@ -23,6 +23,7 @@ from rblang.ir.items import (
     Readiness,
     Spare,
     Standby,
+    Vote,
     Xor,
     components_of,
     walk,
@@ -75,8 +76,16 @@ def container_of(part: Item) -> Container | None:
     if shared := [item for item, count in uses.items() if count > 1 and isinstance(item, Component)]:
         raise _refusal(top, f"`{shared[0].title}` is in more than one of its units, or in its switch too")
     if isinstance(top, LoadShare):
-        return Container(top, tuple(_member(top, item) for item in top.inputs))
-    return Container(top, tuple(_waiting(top, *each) for each in zip(top.units, top.readiness, strict=True)))
+        return Container(top, tuple(_member(top, item) for item in map(_bare, top.inputs)))
+    return Container(
+        top, tuple(_waiting(top, *each) for each in zip(map(_bare, top.units), top.readiness, strict=True))
+    )
+
+
+def _bare(item: Item) -> Item:
+    while isinstance(item, Vote) and item.need == len(item.inputs) == 1:
+        item = item.inputs[0]
+    return item
 
 
 def _refusal(top: Item, reason: str) -> NotApplicable:
@@ -100,7 +109,9 @@ def _member(top: LoadShare, item: Item) -> Unit:
 
 def _unit(top: Item, item: Item, clocks: dict[Component, Clock]) -> Unit:
     """A static component keeps time with any other. Equivalent age is each component's own, never a block's."""
-    distinct = {clock for c, clock in clocks.items() if clock.dormant or not is_family(c.life, "static")} or {Clock()}
+    distinct = {
+        clock for c, clock in clocks.items() if clock.dormant or c.replace_at or not is_family(c.life, "static")
+    } or {Clock()}
     whole = len(distinct) == 1 and (isinstance(item, Component) or not any(clock.dormant for clock in distinct))
     for nested in walk(item):
         stays_in_step = not isinstance(nested, LoadShare | Spare) and "warm" not in getattr(nested, "readiness", ())

@@ -12,7 +12,7 @@ from rblang.symbolic.context import Context
 from rblang.symbolic.derivatives import differentiate
 from rblang.symbolic.laws import Law
 from rblang.symbolic.measures import chance_at
-from rblang.symbolic.parts import joined, part_law
+from rblang.symbolic.parts import check_out_of_step, joined, part_law
 from rblang.symbolic.terms import div, mul, no_closed_form, replace, sub
 
 _AVAILABILITY = Question.AVAILABILITY
@@ -25,6 +25,8 @@ def importance(measure: Measure, time: Expr, context: Context) -> Expr:
     if (located := locate(measure.item, measure.dependencies, measure.part, context.evaluator)) is None:
         return _by_setting(measure, time, context)
     whole, row = located
+    if time == INFINITY:
+        check_out_of_step([_law(whole, index, context) for index in range(len(whole.plan.parts))], measure.item)
 
     def chances(working: bool) -> list[Expr]:
         return [chance_at(_law(whole, index, context), working, time) for index in range(len(whole.plan.parts))]

@@ -14,6 +14,9 @@ from rblang.symbolic.terms import replace, sub
 class Law(ABC):
     """Each method raises `NotApplicable` where there is no equation. The defaults suit what is never repaired."""
 
+    periodic = False
+    """Whether it goes round a cycle, so that `long_run` is only an average."""
+
     def __init__(self, context: Context) -> None:
         self.context = context
 

@@ -10,7 +10,7 @@ from rblang.ir.distributions import CustomUnavailability
 from rblang.ir.expressions import ZERO, Expr
 from rblang.ir.items import Component, Holds, Item, walk
 from rblang.plan.plan import Plan, Question
-from rblang.plan.planner import is_coherent_item, plain_life
+from rblang.plan.planner import discrete_chains, is_coherent_item, plain_life
 from rblang.plan.product import chains_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.derivatives import differentiate
@@ -33,9 +33,11 @@ LETTERS = {
 
 def _solvers() -> Iterator[Solver]:
     """The best first: closed forms, then integrals."""
+    from rblang.symbolic.containers import container_law
     from rblang.symbolic.markov.solvers import conditions_law, generated_law, last_resort_law
+    from rblang.symbolic.repairs import component_law
 
-    yield from (conditions_law, last_resort_law, generated_law)
+    yield from (component_law, conditions_law, last_resort_law, generated_law, container_law)
 
 
 def part_law(part: Item, question: Question, context: Context) -> Law:
@@ -72,11 +74,13 @@ class SystemLaw(Law):
         self.plan = context.evaluator.plan(item, dependencies, question)
         self.laws = [part_law(part, question, context) for part in self.plan.parts]
         self.sole = self.laws[0] if not self.plan.steps else None
+        self.periodic = any(law.periodic for law in self.laws)
 
     def at(self, working: bool) -> Expr:
         return self.context.kept((self, working), lambda: self._joined([law.at(working) for law in self.laws], working))
 
     def long_run(self, working: bool) -> Expr:
+        check_out_of_step(self.laws, self.item)
         return self._joined([law.long_run(working) for law in self.laws], working)
 
     def _joined(self, chances: Sequence[Expr], working: bool) -> Expr:
@@ -100,9 +104,16 @@ class SystemLaw(Law):
         conditions = (each.condition for each in walk(self.item) if isinstance(each, Holds))
         if any(chain.step for condition in conditions for chain in chains_of(condition)):
             raise no_closed_form("failures at the steps of a discrete chain cannot be counted beside other parts")
+        check_out_of_step(self.laws, self.item)
         shift = self.context.variable()
         moved = [add(law.long_run(True), mul(shift, law.frequency())) for law in self.laws]
         return replace(differentiate(self._joined(moved, True), shift), {shift: ZERO})
+
+
+def check_out_of_step(laws: Sequence[Law], item: Item) -> None:
+    """The long run follows from those of the parts only if at most one of them keeps time."""
+    if (periodic := sum(law.periodic for law in laws)) and periodic + bool(discrete_chains(item)) > 1:
+        raise no_closed_form(f"several parts of `{item.title}` are periodic, so its long run has no equation")
 
 
 def joined(plan: Plan, chances: Sequence[Expr], question: Question, working: bool, context: Context) -> Expr:

@@ -46,11 +46,11 @@ def by_gauss(layout: Layout, times: Array, work: int, tolerance: float, lifespan
     found, change = np.full((2, 3, len(times)), math.inf)
     open_, cost = np.arange(len(times)), 0.0
     for order in _ORDERS[0 if layout.depth > 3 else 4 :]:
-        if not len(open_) or (cost * order ** (layout.depth + lifespan) > work and np.isfinite(found).all()):
+        if not len(open_) or (cost * order ** layout.levels(lifespan) > work and np.isfinite(found).all()):
             break
-        rule = Gauss(order)
+        rule = Gauss(order, flat=order > (12 if lifespan else 20))
         finer = Histories(layout, rule, lifespan).outcome(first_history(layout, times[open_]))
-        cost = rule.work / len(open_) / order ** (layout.depth + lifespan)
+        cost = rule.work / len(open_) / order ** layout.levels(lifespan)
         moved = np.abs(finer - found[:, open_])
         spread = np.maximum(moved, change[:, open_] / 20)
         spread = spread[0] if lifespan else np.where(finer[1] < finer[0], spread[1], spread[0]) + _unconserved(finer)

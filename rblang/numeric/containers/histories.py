@@ -41,6 +41,11 @@ class Layout:
         tolerated = len(self.members) - self.need
         return tolerated + sum(sorted(member.slack for member in self.members)[-tolerated - 1 :])
 
+    def levels(self, lifespan: bool) -> int:
+        """A mean life takes one integral more, unless the last to run have one age."""
+        alike = self.need == 1 or (len(set(self.running)) == 1 and not self.spares)
+        return self.depth + (lifespan and not (alike and not any(member.plan for member in self.members)))
+
 
 class Group(NamedTuple):
     """`copies` alike units with one history. Each element has its age and the up and down that it is known to have
@@ -117,21 +122,28 @@ class Histories:
 
     def outcome(self, history: History) -> Array:
         found = np.zeros((3, len(history.tickets)))
+        if self.lifespan and self._is_last(history) and len(alone := list(history.alive())) == 1:
+            _, group, element, state = alone[0]
+            left = element.time_left(state[0], group.copies) / state[1] ** group.copies
+            found[0], found[1] = np.nan_to_num(left, posinf=0.0) / speed(self.layout, history, group, element), 1.0
+            return found
         chances: dict[tuple[int, int], tuple[Array, Array]] = {}
-        ends = {}
+        ends, noise = {}, {}
         for place, group, element, state in history.alive():
             end = ends[place] = _aged(element, state, speed(self.layout, history, group, element), history.clock[1])
             chances[place] = end[1] / state[1], _lost(state[1:], end[1:]) / state[1]
-            found[2] += 1e-15 * np.minimum(end[2], state[1]) / state[1] * np.minimum(chances[place][0] * 1e3, 1)
+            noise[place] = 1e-15 * np.minimum(end[2], state[1]) / state[1] * np.minimum(chances[place][0] * 1e3, 1)
         if self._is_last(history) and not self.lifespan:
-            found[:2] = _all_last(history, chances)
+            found[:] = *_all_last(history, chances), sum(noise.values())
             return found
         found[0] = np.prod([chances[place][0] ** group.copies for place, group, _, _ in history.alive()], axis=0)
         for place, group, _, _ in history.alive():
             scale = chances[place][1] * group.copies
             if len(rows := np.flatnonzero(scale > 1e-290)):
                 known = (found[:2, rows] + [[1e-5], [1e-290]]) / scale[rows]
-                found[:, rows] += scale[rows] * self._branch(history, place, ends[place], rows, known)
+                branch = self._branch(history, place, ends[place], rows, known)
+                found[:, rows] += scale[rows] * branch
+                found[2, rows] += noise[place][rows] * branch[1]
         return found
 
     def _is_last(self, history: History) -> bool:

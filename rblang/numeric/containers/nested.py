@@ -20,7 +20,7 @@ from rblang.numeric.lifetime import mean_life
 from rblang.numeric.lives import CopiedLife
 
 _ADAPTIVE_DEPTH = 2
-_MOST_ORDERS = 6000
+_MOST_ORDERS = 12_000  # each weighted by the number of unlike units that run
 _WORK = 30_000_000  # rows times integrals, for one time
 _MOST_STEPS = 3000
 
@@ -44,7 +44,7 @@ class NestedCurve(Curve):
             for place, group, element, state in history.alive():
                 speeds.append(speed(layout, history, group, element))
                 later = _next(layout, history, place, state)
-                orders += len(later)
+                orders += sum(1 + len(each.groups) for each in later)
                 pending += later
             if orders > _MOST_ORDERS:
                 raise _too_many()
@@ -74,7 +74,7 @@ class NestedCurve(Curve):
             if self.smooth and self.layout.depth > 1:
                 found = by_gauss(self.layout, times, work, tolerance)
                 if self.layout.depth <= _ADAPTIVE_DEPTH and len(
-                    poor := np.flatnonzero(~is_precise(found, 10 * tolerance))
+                    poor := np.flatnonzero(~is_precise(found, 3 * tolerance))
                 ):
                     found[:, poor] = by_halving(self.layout, times[poor], tolerance)
             elif self.layout.depth <= _ADAPTIVE_DEPTH:
@@ -114,9 +114,9 @@ class NestedCurve(Curve):
     @cached_property
     def table(self) -> OddsTable:
         centre = float(np.median(marks)) if len(marks := self.landmarks()) else 1.0
-        tolerance = self.tolerance * 3
+        tolerance = self.tolerance * (1 if self.layout.depth <= _ADAPTIVE_DEPTH else 3)
         return OddsTable(
-            lambda times: self._integrated(times, _WORK // 50, tolerance), self._corners, centre, tolerance
+            lambda times: self._integrated(times, _WORK // 100, tolerance), self._corners, centre, tolerance
         )
 
     def intensity(self, times: Array) -> Estimate:
@@ -142,7 +142,7 @@ class NestedCurve(Curve):
                 break
             history = pending.pop(0)
             paces = {place: speed(layout, history, group, element) for place, group, element, _ in history.alive()}
-            spans = [(e.flow.corners - state[0, 0]) / paces[p] for p, _, e, state in history.alive() if paces[p]]
+            spans = [(e.flow.corners[:8] - state[0, 0]) / paces[p] for p, _, e, state in history.alive() if paces[p]]
             for span in (0.0, *distinct(np.concatenate([marks - history.clock[0, 0], *spans]))):
                 found.append(history.clock[0, 0] + span)
                 later = _advanced(history, paces, span)
@@ -161,7 +161,7 @@ class NestedCurve(Curve):
                 far = element.life.time_at(np.array([1e-12]), np.array([1 - 1e-12]))[0]
                 if not far < 1e5 * mean_life(element.life).value < math.inf:
                     return None
-            if layout.depth < _ADAPTIVE_DEPTH:
+            if layout.levels(lifespan=True) <= _ADAPTIVE_DEPTH:
                 mean, _, spread = by_halving(layout, forever, self.tolerance, lifespan=True)[:, 0]
             elif self.smooth:
                 mean, _, spread = by_gauss(layout, forever, _WORK // 2, self.tolerance, lifespan=True)[:, 0]

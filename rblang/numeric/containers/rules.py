@@ -63,11 +63,12 @@ class Adaptive:
 class Gauss:
     """The same few nodes at each level. Where all is smooth, nothing needs fewer."""
 
-    def __init__(self, order: int) -> None:
+    def __init__(self, order: int, flat: bool) -> None:
+        """A `flat` change of variable tames the ends better, and needs more nodes between them."""
         nodes, weights = np.polynomial.legendre.leggauss(order)
         angles = np.pi * (nodes + 1) / 4
         self.shares, self.rest, slope = np.sin(angles) ** 2, np.cos(angles) ** 2, np.sin(2 * angles)
-        if order > 20:
+        if flat:
             self.shares, self.rest, slope = _flattened((nodes + 1) / 2)
         self.weights, self.work = weights * slope / (weights @ slope), 0
 

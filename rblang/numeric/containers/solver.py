@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from rblang.diagnostics import not_applicable
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import Parametric
 from rblang.ir.expressions import Const, Op, postorder
@@ -18,6 +19,8 @@ from rblang.numeric.containers.units import Member, kind_of, members_of
 from rblang.numeric.curve import Curve, Scope
 from rblang.plan.containers import Container, Unit, container_of
 from rblang.plan.plan import Question
+
+_MOST_SPARES = 1000
 
 
 def container_curve(part: Item, question: Question, scope: Scope) -> Curve | None:
@@ -68,6 +71,10 @@ def _standby(top: Standby, members: list[Member], scope: Scope) -> Curve:
     switch = None if top.switch is PERFECT else scope.curve(top.switch, Dependencies(), Question.RELIABILITY)
     if _as_vote(top, members, scope):
         return scope.curve(Vote(top.units, top.need), Dependencies(), Question.RELIABILITY)
+    doubles = top.need == 1 and handover == 1 and not switch
+    if (len(set(spares)) if doubles and all(map(cold_life, spares)) else len(spares)) > _MOST_SPARES:
+        message = f"`{top.title}` has more than {_MOST_SPARES:,} spares to integrate over, one by one"
+        raise not_applicable("too-large", message, top.span, "use `--method simulation`")
     if top.need == 1 and suits_relay(spares):
         return relay_law(members, switch, handover)
     active = members[: top.need]

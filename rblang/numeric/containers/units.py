@@ -15,7 +15,8 @@ from rblang.ir.dependencies import Dependencies
 from rblang.ir.expressions import LOAD
 from rblang.ir.items import Component, Item, Vote, walk
 from rblang.numeric.curve import Array, Curve, Life, Scope
-from rblang.numeric.laws import Flow, flow_of, law_of
+from rblang.numeric.laws import Flow, Law, flow_of, law_of
+from rblang.numeric.lifetime import mean_life
 from rblang.numeric.lives import ParametricLife
 from rblang.numeric.structure import evaluate_plan, sensitivities
 from rblang.plan.containers import Clock, Unit
@@ -37,6 +38,7 @@ class Element:
         if self.curve.method == "simulation":
             raise not_applicable("unsupported", f"`{item.title}` can only be simulated", item.span)
         self.speeds: dict[float, float] = {}
+        self.tails: dict[int, tuple[float, Law]] = {}
         self.start = self.curve.at(np.zeros(1))
         self.never = float(self.curve.at(_FOREVER).up[0])
         if self.dormant and (self.flow.jumps > 0).any():
@@ -75,6 +77,19 @@ class Element:
             return self.dormancy * times if self.dormancy else np.zeros(len(times))
         up, down, _ = self.dormant.at(times)
         return np.where(down > self.start.down, self.life.time_at(up, down), 0.0)
+
+    def time_left(self, ages: Array, copies: int) -> Array:
+        """The integral, from each age on, of the chance that so many copies all last. It must be finite."""
+        if copies not in self.tails:
+            scale = 2 * mean_life(self.life).value
+
+            def lasting(times: Array) -> tuple[Array, Array]:
+                up = self.life.at(times).up ** copies / scale
+                return up, up * 1e-12
+
+            self.tails[copies] = scale, Law([Flow(lasting, corners=self.flow.corners, probes=self.flow.probes)])
+        scale, law = self.tails[copies]
+        return scale * law.at(ages).up
 
     def waiting_times(self) -> tuple[Array, Array]:
         """The corners and the landmarks of `waiting`."""

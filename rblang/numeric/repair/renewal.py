@@ -16,15 +16,12 @@ from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array, Life
 from rblang.numeric.densities import SAME, distinct
 from rblang.numeric.laws import jumps_of, merged
-from rblang.numeric.panels import Index, integrate_rows
 from rblang.numeric.repair.base import Limit, Maintained, alternating, product, renewals
+from rblang.numeric.repair.grids import Binner, Jumps, extrapolated, interpolated, points_of
 
-Jumps = tuple[Array, Array]
 _TOLERANCE = 1e-8
 _COARSEST, _FINEST, _MOST_CELLS = 1 << 9, 1 << 16, 1 << 20
 _MOST_CYCLES = 5000
-_LOBATTO = np.array([0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0])
-_WEIGHTS = np.array([[9, 49, 64, 49, 9], [30, 0, 120, 0, 30]]) / 180  # Lobatto's and Simpson's
 
 
 class Renewal(Maintained):
@@ -51,6 +48,13 @@ class Renewal(Maintained):
         cycle = float(quartiles[:, 1].sum()) or float(np.max(self.landmarks(), initial=0.0)) or 1.0
         return cycle, min(float(np.abs(quartiles[:, 2] - quartiles[:, 0]).max()) or cycle / 100, self.finest)
 
+    @cached_property
+    def all_fixed(self) -> bool:
+        """Whether nothing happens but at fixed times."""
+        laws = (self.life, self.repair) if math.isinf(self.finest) else ()
+        ends = ((jumps_of(law)[1].sum(), law.at(np.array([math.inf])).down[0]) for law in laws)
+        return bool(laws) and all(jumped >= (1 - 1e-14) * total for jumped, total in ends)
+
     def _values(self, times: Array) -> Array:
         found, cycle = np.zeros((5, len(times))), self.scales[0]
         levels = np.where(times > 0, np.ceil(np.log(np.maximum(times / cycle, 1e-200)) / math.log(4)), math.nan)
@@ -61,9 +65,9 @@ class Renewal(Maintained):
             window, (up, down, frequency, blur, _) = self._window(settled), self.limit
             gaps = np.abs(window[1:3] - [[down], [frequency]]) + window[3:] + blur * np.array([[down], [frequency]])
             found[:, levels > settled] = np.array([[up, down, frequency, *gaps[:, gaps.shape[1] // 2 :].max(axis=1)]]).T
-        for level in np.unique(levels[levels <= (math.inf if settled is None else settled)]):
+        for level in np.unique(levels[levels <= (math.inf if settled is None else settled)])[::-1]:
             here, horizon = levels == level, cycle * 4.0**level
-            found[:, here] = _interpolated(self._window(int(level)), times[here] / horizon)
+            found[:, here] = interpolated(self._window(int(level)), times[here] / horizon)
             found[:2, here] += self._after_jumps(times[here], horizon)
         if not times.all():
             zero = np.zeros(1)
@@ -88,8 +92,9 @@ class Renewal(Maintained):
 
     def _jumps(self, horizon: float) -> tuple[Jumps, Jumps]:
         """The failures and the fresh starts that come at fixed times."""
-        if horizon not in self.events:
-            life, repair = jumps_of(self.life, horizon), jumps_of(self.repair, horizon)
+        known = min((each for each in self.events if each >= horizon > 0), default=horizon)
+        if known not in self.events:
+            life, repair = (jumps_of(law, horizon) for law in (self.life, self.repair))
             failed, restored = ((np.zeros(1), np.array([chance])) for chance in (self.start, 1 - self.start))
             failures, starts = [failed], [restored]
             while len(failures[-1][0]) or len(starts[-1][0]):
@@ -99,7 +104,7 @@ class Renewal(Maintained):
                 failures.append(failed)
                 starts.append(restored)
             self.events[horizon] = merged(*np.hstack(failures)), merged(*np.hstack(starts))
-        return self.events[horizon]
+        return self.events[known]
 
     def _after_jumps(self, times: Array, horizon: float) -> Array:
         """The chances of being up, and down, ever since an event at a fixed time."""
@@ -120,11 +125,12 @@ class Renewal(Maintained):
             if cells * 4 > _MOST_CELLS:
                 message = "the cycles of failure and repair are too many and too regular to follow this far"
                 raise not_applicable("too-large", message, hint="shorten the time, or leave it out for the long run")
-            grids = [self._on_grid(horizon, cells), self._on_grid(horizon, 2 * cells)]
+            laws = [Binner(law, horizon, 4 * cells) for law in (self.life, self.repair)]
+            grids = [self._on_grid(laws, horizon, cells), self._on_grid(laws, horizon, 2 * cells)]
             while True:
                 cells *= 2
-                grids.append(self._on_grid(horizon, 2 * cells))
-                window = _extrapolated(*grids[-3:])
+                grids.append(self._on_grid(laws, horizon, 2 * cells))
+                window = extrapolated(*grids[-3:])
                 used = window[:, cells // 4 :]
                 scale = np.array([np.minimum(used[0] + 1e-6, used[1]).max(), 10 * used[2].max()])
                 if 2 * cells >= _FINEST or (used[3:].max(axis=1) <= _TOLERANCE * scale + 1e-15).all():
@@ -132,12 +138,14 @@ class Renewal(Maintained):
             self.windows[level] = window
         return self.windows[level]
 
-    def _on_grid(self, horizon: float, cells: int) -> Array:
+    def _on_grid(self, laws: list[Binner], horizon: float, cells: int) -> Array:
         """Up, down and intensity at each point, without what follows directly on an event at a fixed time."""
-        step, size = horizon / cells, cells + cells // 64 + 1
-        (life, works), (repair, waits) = _binned(self.life, step, size), _binned(self.repair, step, size)
+        step, size = horizon / cells, points_of(cells)
+        if self.all_fixed:
+            return np.zeros((3, size))
+        (life, works), (repair, waits) = (law.binned(cells) for law in laws)
         failures, starts = self._events(life, repair)
-        fixed = [_binned_jumps(jumps_of(law, step * size), step, size) for law in (self.life, self.repair)]
+        fixed = [law.binned_jumps(cells) for law in laws]
         if fixed[0].any():
             failures, starts = np.array([failures, starts]) - self._events(*fixed)
         else:
@@ -168,68 +176,15 @@ class Renewal(Maintained):
 
     @property
     def period(self) -> float | None:
-        """Where all times are fixed there is no limit. A multiple of the period would do."""
-        laws = self.life, self.repair
-        if jumps_of(self.repair)[1].sum() < 1 - 1e-12 or math.isfinite(self.finest):
-            return None
-        return self.scales[0] if all(jumps_of(law)[1].sum() > 1 - 1e-12 for law in laws) else None
+        """Where all times are fixed there is no limit. This is then the length of a typical cycle."""
+        return self.scales[0] if self.all_fixed and self.limit.frequency else None
 
     def falls(self, horizon: float) -> Jumps:
         times, masses = self._jumps(horizon)[0]
-        return times[times > 0], masses[times > 0]
+        return times, masses
 
 
 def _later(events: Jumps, delays: Jumps, horizon: float) -> Jumps:
     times, masses = np.add.outer(events[0], delays[0]).ravel(), np.outer(events[1], delays[1]).ravel()
     kept = (times <= horizon * (1 + SAME)) & (masses > 1e-30)
     return merged(times[kept], masses[kept])
-
-
-def _binned(law: Life, step: float, size: int) -> tuple[Array, Array]:
-    """The law's mass at each point of the grid, and its reliability averaged with the same triangular weights."""
-
-    def sides(places: Array, cells: Index) -> tuple[Array, Array]:
-        up, down, _ = (a.reshape(places.shape) for a in law.at((places * step).ravel()))
-        values = np.array([up, down, up * (places - cells[:, None])])
-        return values, 1e-15 * values
-
-    cells = np.arange(size)
-    means, rougher = np.moveaxis(sides(cells[:, None] + _LOBATTO, cells)[0] @ _WEIGHTS.T, -1, 0)
-    scale = np.minimum(means[0].sum(), means[1].max())
-    if len(rough := np.flatnonzero(np.abs(means - rougher)[:2].min(axis=0) > 1e-10 * scale)):
-        base = np.full((3, len(rough)), 1e-3 * scale)
-        found = integrate_rows(
-            lambda x, i: sides(x, rough[i]), rough + 0.0, rough + 1.0, np.arange(len(rough)), base, 1e-12
-        )
-        means[:, rough] = found[0]
-    up, down, late = means
-    masses = np.where(down < up, np.diff(down, prepend=0.0), -np.diff(up, prepend=1.0))
-    return masses, up - late + np.append(0.0, late[:-1])
-
-
-def _binned_jumps(jumps: Jumps, step: float, size: int) -> Array:
-    whole, share = np.divmod(jumps[0] / step, 1.0)
-    places = np.append(whole, whole + 1).astype(int)
-    return np.bincount(places, np.append(jumps[1] * (1 - share), jumps[1] * share), size)[:size].astype(float)
-
-
-def _extrapolated(coarse: Array, middle: Array, fine: Array) -> Array:
-    """Richardson's extrapolation on the middle grid. Its error is how it differs from the last, and how it bends."""
-    best, rough = (4 * fine[:, ::2] - middle) / 3, (4 * middle[:, ::2] - coarse) / 3
-    change = np.repeat(np.abs(best[:, ::2] - rough), 2, axis=1)[:, : best.shape[1]]
-    error = 2 * change + np.pad(np.abs(np.diff(best, 4)), ((0, 0), (2, 2)), "edge") / 4
-    error = np.lib.stride_tricks.sliding_window_view(np.pad(error, ((0, 0), (4, 4)), "edge"), 9, axis=1).max(axis=2)
-    error += 1e-14 * np.abs(best).max(axis=1)[:, None]
-    return np.array(
-        [*best, np.where(best[0] < best[1], np.maximum(error[0], error[1] * (best[1] < 0.5)), error[1]), error[2]]
-    )
-
-
-def _interpolated(window: Array, shares: Array) -> Array:
-    """By cubics through four points."""
-    cells = (window.shape[1] - 1) * 64 // 65
-    whole, x = np.divmod(shares * cells, 1.0)
-    weights = -x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6
-    places = whole.astype(int)
-    values = np.sum([w * window[:3].take(places + i, 1, mode="clip") for i, w in enumerate(weights, -1)], axis=0)
-    return np.vstack([values, window[3:].take(places, 1)])
