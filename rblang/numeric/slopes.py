@@ -127,4 +127,4 @@ def _covering(count: int, starts: Nodes, ends: Nodes, weights: Array) -> Array:
 
 def _distinct(keys: Nodes) -> Nodes:
     keys = np.sort(keys)
-    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+    return np.compress(np.concatenate([[True], keys[1:] != keys[:-1]]), keys)

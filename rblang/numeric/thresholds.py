@@ -7,6 +7,7 @@ at the cap stands for "that many or more".
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rblang.numeric.curve import Array
 
@@ -50,7 +51,7 @@ def others(need: int, up: Array, down: Array, tails: bool) -> tuple[Array, ...]:
     return tuple(_outside(tree, outcome, need)[:size] for outcome in outcomes[: 3 if tails else 1])
 
 
-def _outside(tree: list[Array], outcome: Array | np.typing.NDArray[np.bool], cap: int) -> Array:
+def _outside(tree: list[Array], outcome: NDArray[np.bool], cap: int) -> Array:
     """Going down the tree, `given[c]` is the chance of the outcome if a group counts c."""
     given = np.broadcast_to(outcome.astype(float)[:, None, None], (cap + 1, 1, tree[0].shape[2]))
     for counts in reversed(tree):
@@ -58,7 +59,7 @@ def _outside(tree: list[Array], outcome: Array | np.typing.NDArray[np.bool], cap
         given = given[np.minimum(np.arange(2 * width - 1), len(given) - 1), : groups // 2]
         siblings = counts.reshape(width, groups // 2, 2, cases)[:, :, ::-1].reshape(counts.shape)
         given = _correlated(np.repeat(given, 2, axis=1), siblings)
-    return given[0]
+    return np.asarray(given[0])
 
 
 def _even(counts: Array) -> Array:

@@ -84,11 +84,12 @@ class _Store(Generic[Node]):
         found: dict[Node, tuple[int, Node, Node]] = {}
         queue: list[Node] = [root]
         for node in queue:
-            if node not in found and (children := node.cofactors()):
-                found[node] = (node.node_level() or 0, *children)
+            children: tuple[Node, Node] | None = None if node in found else node.cofactors()
+            if children:
+                found[node] = node.node_level() or 0, children[0], children[1]
                 queue.extend(children)
-        nodes = sorted(found, key=lambda node: -found[node][0])
-        index = {node: position for position, node in enumerate((self.false, self.true, *nodes))}
+        nodes: list[Node] = sorted(found, key=lambda node: -found[node][0])
+        index = {node: position for position, node in enumerate([self.false, self.true, *nodes])}
         return np.array([(found[n][0], index[found[n][1]], index[found[n][2]]) for n in nodes], np.int32)
 
     def _dumped(self, root: Node) -> Indexes:

@@ -20,6 +20,7 @@ from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import conditions_of
 from rblang.studies.cutsets import event_name, has_long_run
 
+_COLUMNS = (*ONE_PASS, "fussell_vesely", "structural")
 _VESELY_SHARE = 10  # of the node budget, unless Fussell-Vesely is asked for by name
 
 
@@ -51,15 +52,15 @@ def importances(
     whole = _with_all_parts(item, dependencies, scope)
     parts = whole.plan.parts
     found, down = whole.one_pass(times, scope), whole.chances(times, scope)[0].down[:, 0]
-    birnbaum, criticality, diagnostic, raw, rrw = found.value[:, :, 0]
     vesely = _vesely(whole, times, scope, by == "fussell_vesely")
-    table = np.stack([birnbaum, criticality, vesely, diagnostic, raw, rrw, _structural(whole, scope)], axis=1)
+    table = np.stack([*found.value[:, :, 0], vesely, _structural(whole, scope)], axis=1)
     records = []
     for part, chance, values in zip(parts, down.tolist(), table.tolist(), strict=True):
         if is_tangle(part) and isinstance(part, Coupled):
             records += [_dependent(item, dependencies, leaf, times, scope) for leaf in _leaves(part.top)]
         else:
-            records.append(Importance(event_name(part), chance, *map(_cell, values), method=found.method))  # type: ignore[misc]
+            cells = dict(zip(_COLUMNS, map(_cell, values), strict=True))
+            records.append(Importance(event_name(part), chance, method=found.method, **cells))
     return sorted(records, key=lambda record: _rank(getattr(record, by)))
 
 
