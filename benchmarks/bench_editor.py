@@ -1,8 +1,10 @@
 """Diagnostics and formatting of 2,000-line models, beside Lark's bare parse of them."""
 
 import gc
+import time
+import timeit
 
-from harness import Row, best_time, main
+from harness import Row, main
 from lark import Lark
 
 import rblang
@@ -41,6 +43,11 @@ def fault_tree() -> str:
     return "\n".join(events + gates) + "\n"
 
 
+def cpu_time(work) -> float:
+    """Both sides use one thread, so this is their wall time without what other processes take."""
+    return min(timeit.repeat(work, gc.enable, time.process_time, repeat=5, number=1))
+
+
 def rows(options):
     gc.set_threshold(200_000, 50, 100)  # as the command and the server do, and here for both sides
     bare = Lark(
@@ -54,9 +61,9 @@ def rows(options):
             ("diagnostics with a syntax error", lambda broken=broken: rblang.check(broken), 2),
             ("formatting", lambda text=text: formatted(Source("m.rbl", text + "\n")), None),
         ]
-        base = best_time(lambda text=text: bare.parse(text), 7)
+        base = cpu_time(lambda text=text: bare.parse(text))
         for case, work, target in cases:
-            yield Row(f"{name}, {LINES:,} lines: {case}", best_time(work, 7), "Lark's bare parse", base, target)
+            yield Row(f"{name}, {LINES:,} lines: {case}", cpu_time(work), "Lark's bare parse", base, target)
 
 
 if __name__ == "__main__":

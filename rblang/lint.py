@@ -24,7 +24,7 @@ from rblang.syntax import tree
 
 _MOST_ITEMS = 20_000
 _MOST_SUBJECTS = 20
-_MOST_NODES = 200_000
+_MOST_NODES = 50_000
 _MOST_STATES = 20_000
 _STARTING_POINTS = ("query", "common_cause", "let", "function", "param")
 

@@ -118,7 +118,7 @@ class _Resolver:
                 )
             case tree.Import():
                 file = self.imports(statement) if region.parent is None else None
-                own[0].inner = file and self.region_of(file)
+                own[0].inner = self.region_of(file) if file else None
             case tree.Junction(_, targets, needs):
                 self._declaration(targets, needs, (), region, holders)
             case tree.Unit() | tree.Listing(_, "states"):
@@ -240,10 +240,12 @@ def _link(symbols: Symbols, late: list[Use | tree.Call]) -> None:
     passed: set[tuple[int, Definition]] = set()
     for _ in range(_MOST_ROUNDS):
         known: dict[tuple[Definition, ...], list[Definition]] = {}
+        aliases: dict[Definition, Definition] = {}
         changed = False
         for each in reversed(late):
             subject = each.function if isinstance(each, tree.Call) else each.node.owner  # type: ignore[union-attr]
-            if (sources := tuple(symbols.sources_of(subject))) not in known:
+            sources = tuple(_unaliased(symbols, source, aliases) for source in symbols.sources_of(subject))
+            if sources not in known:
                 known[sources] = symbols.origins(iter(sources))
             if isinstance(each, Use):
                 members = (region.names.get(each.name.text) for region in namespaces(known[sources]))
@@ -257,6 +259,20 @@ def _link(symbols: Symbols, late: list[Use | tree.Call]) -> None:
                     changed = True
         if not changed:
             return
+
+
+def _unaliased(symbols: Symbols, definition: Definition, aliases: dict[Definition, Definition]) -> Definition:
+    """The end of a run of `let a = b`, which is followed only once however many uses start along it."""
+    trail: dict[Definition, None] = {}
+    while definition.kind == "let" and definition not in aliases and definition not in trail:
+        if len(sources := [each for value in definition.values for each in symbols.sources_of(value)]) != 1:
+            break
+        if sources[0].is_routine:  # a call stands for the routine's result, not for the routine
+            break
+        trail[definition], definition = None, sources[0]
+    end = aliases.get(definition, definition)
+    aliases.update(dict.fromkeys(trail, end))
+    return end
 
 
 def _pass_arguments(symbols: Symbols, call: tree.Call, routine: Definition) -> None:

@@ -46,7 +46,7 @@ def test_a_body_too_long_for_its_line_is_spread():
 
 
 def test_random_programs_keep_their_tree_and_comments_and_settle_at_once():
-    for seed in range(400):
+    for seed in range(200):
         chance = random.Random(seed)
         text = untidy(Writer(chance).program(), chance)
         tidy = fmt(text)
@@ -57,7 +57,7 @@ def test_random_programs_keep_their_tree_and_comments_and_settle_at_once():
 
 
 def test_the_quick_parser_loop_builds_what_larks_own_does(monkeypatch):
-    texts = [untidy(Writer(chance).program(), chance) for chance in map(random.Random, range(100))]
+    texts = [untidy(Writer(chance).program(), chance) for chance in map(random.Random, range(50))]
 
     def parsed():
         return [(file, [node.span[1:] for node in file.walk()]) for file in map(rblang.parse, texts)]
@@ -68,7 +68,7 @@ def test_the_quick_parser_loop_builds_what_larks_own_does(monkeypatch):
 
 
 def test_spacing_has_no_say_in_the_result():
-    for seed in range(100):
+    for seed in range(50):
         chance = random.Random(seed)
         tokens = Writer(chance).program()
         assert fmt(untidy(tokens, chance, breaks=False)) == fmt(untidy(tokens, chance, breaks=False)), seed

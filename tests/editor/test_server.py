@@ -1,5 +1,6 @@
 import asyncio
 import math
+import sys
 
 import pytest
 
@@ -172,3 +173,11 @@ def test_positions_follow_a_client_that_counts_bytes(tmp_path):
     with started(tmp_path, "neovim@v0.11.0") as editor:
         assert editor.server.position_encoding == "utf-8"
         assert str(editor.write("let λ = nobody")[0].range) == "0:9-0:15"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's address space")
+def test_a_model_that_needs_too_much_memory_ends_only_its_helper(tmp_path):
+    with started(tmp_path, megabytes=20) as editor:
+        (found,) = editor.write("component a[500000]")
+        assert found.message.startswith("checking this model needs more than 20 MB")
+        assert [each.name for each in editor.ask("document_symbol")] == ["a"]

@@ -90,6 +90,12 @@ def test_an_imported_file_may_offer_more_than_is_taken():
     assert said('import "l.rbl"\nsystem series(a, b, l.x)', resolver=lambda path: library) == []
 
 
+def test_a_member_is_traced_through_a_long_run_of_other_names():
+    names = "".join(f"let n{i + 1} = n{i}\nblock b{i} = series(n{i}.x)\n" for i in range(300))
+    text = f"template f() {{ component x }}\ninstance n0 = f()\n{names}let g() = n300.y\nlet h() = h"
+    assert said(text) == [("unknown-name", "y")]
+
+
 def test_a_change_from_outside_is_no_slip(tmp_path):
     path = tmp_path / "m.rbl"
     path.write_text(PARTS + "block both = series(a, b)\nsystem both")
