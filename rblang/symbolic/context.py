@@ -97,9 +97,10 @@ class Context:
         ratio = ratio.field.factored(ratio)
         scale, factors = ratio.scale, []
         for factor, times in ratio.powers.items():
-            term = ratio.field.factor_term(factor)
-            if scale < 0 and times % 2 and has_both_signs(term):
-                scale, term = -scale, ratio.field.factor_term(factor, -1)
+            polynomial = ratio.field.factors[factor]
+            balance = sum(1 if c > 0 else -1 for c in polynomial.values()) or polynomial.get(0, 1)
+            sign = 1 if balance > 0 else -1  # so that it reads 1 - p and a + b - c
+            scale, term = scale * sign ** (times % 2), ratio.field.factor_term(factor, sign)
             if times < 0:
                 self.divisors[term] = None
             factors.append(power(term, times))

@@ -177,5 +177,5 @@ def expanded(root: Expr, most: int) -> Expr:
     terms = [(expansion.monomials[monomial], c) for monomial, c in expansion.expand(root).items()]
     if sum(len(monomial) for monomial, _ in terms) > most:
         expansion.spend(most * _WORK_PER_SIZE)
-    terms.sort(key=lambda term: (sum(abs(times) for _, times in term[0]), term[0]))
+    terms.sort(key=lambda term: (sum(abs(float(times)) for _, times in term[0]), term[0]))
     return add(*(expansion.product_term(monomial, coefficient) for monomial, coefficient in terms))

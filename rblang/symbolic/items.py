@@ -39,6 +39,8 @@ def item_term(item: Item, dependencies: Dependencies, context: Context) -> Expr:
         notes.append("This leaves repair out; `reliability` and `availability` take it in.")
     if plan.steps and any(isinstance(each, Not | Xor | Holds) for each in inside):
         notes.append("Where a part can work again, read each R as the chance of working at a time, not all along.")
+    if not plan.steps and not isinstance(item, Component):
+        notes.append("This is one part. For its formula in the time and the params, ask for its `reliability` at `t`.")
     context.notes.update(dict.fromkeys(notes))
     return structure(plan, symbols, True, "R", context.most)
 

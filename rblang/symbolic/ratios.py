@@ -94,7 +94,8 @@ class Field:
     def spend(self, work: int) -> None:
         self.work -= work
         if self.work < 0:
-            raise too_large("this is too large to solve in symbols", FIX_PARAMS)
+            hint = FIX_PARAMS if len(self.atoms) > 1 else "ask for its number with `rbl eval`, or raise --max-size"
+            raise too_large("this is too large to solve in symbols", hint)
 
     def constant(self, value: Fraction | int) -> Ratio:
         return Ratio(self, Fraction(value), {})

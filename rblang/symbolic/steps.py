@@ -31,7 +31,7 @@ class Steps:
 def steps_of(root: Expr, title: Name, hints: Mapping[Expr, tuple[str, str]], flat: bool) -> Steps:
     nodes = list(postorder(root))
     order = _cuts(nodes, _LARGEST_REPEATED_WHEN_FLAT if flat else _LARGEST_REPEATED)
-    symbols = [node for node in nodes if isinstance(node, Param | Symbol | Unknown)]
+    symbols: list[Expr] = [node for node in nodes if isinstance(node, Param | Symbol | Unknown)]
     symbols.sort(key=lambda symbol: (not isinstance(symbol, Param), isinstance(symbol, Bound)))
     names = _names(symbols, order, title, hints)
     free = _free_variables(nodes) if any(isinstance(symbol, Bound) for symbol in symbols) else {}

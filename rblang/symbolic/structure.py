@@ -60,7 +60,7 @@ def at_least(need: int, inputs: Sequence[Expr]) -> Expr:
         exactly = range(need, count + 1) if 2 * need >= count else range(need)
         total = add(*(mul(math.comb(count, j), power(p, j), power(q, count - j)) for j in exactly))
         return total if 2 * need >= count else sub(1, total)
-    reached = [ONE] + [ZERO] * need
+    reached: list[Expr] = [ONE, *[ZERO] * need]
     for seen, chance in enumerate(inputs, 1):
         other = sub(1, chance)
         for k in range(min(need, seen), max(0, need - count + seen - 1), -1):

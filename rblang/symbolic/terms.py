@@ -21,7 +21,7 @@ CONDITIONS = frozenset({*COMPARISONS, "and", "or", "xor", "not"})
 _MOST_MERGED = 16  # a longer sum or product stays one operand, so that nesting costs linear time
 _MOST_BITS = 13_000  # Python neither prints nor reads a longer integer
 _LONGEST_POWER = 400
-_KNOWN = {
+_KNOWN: dict[tuple[str, Exact], Exact] = {
     ("exp", -math.inf): 0,
     ("exp", math.inf): math.inf,
     ("log", 0): -math.inf,
@@ -29,8 +29,7 @@ _KNOWN = {
     ("erfc", -math.inf): 2,
     ("erfc", 0): 1,
     ("erfc", math.inf): 0,
-    **{(name, 0): 0 for name in ("erfinv", "sin", "sinh", "tan", "tanh")},
-    **{(name, 0): 1 for name in ("cos", "cosh")},
+    **{(name, 0): int("cos" in name) for name in ("erfinv", "sin", "sinh", "tan", "tanh", "cos", "cosh")},
     **{("gamma", n + 1): math.factorial(n) for n in range(21)},
 }
 
@@ -177,9 +176,9 @@ def mul(*operands: Operand) -> Expr:
     return _scaled(coefficient, Op("mul", kept) if len(kept) > 1 else kept[0] if kept else ONE)
 
 
-def _place(factor: Expr) -> int:
+def _place(factor: Expr) -> tuple[int, int]:
     base = factor.args[0] if is_op(factor, "pow") else factor
-    return 0 if type(base) is Param else 1 if isinstance(base, Symbol) else 2
+    return (0, base.position) if type(base) is Param else (1 if isinstance(base, Symbol) else 2, 0)
 
 
 def _gathered(terms: list[Expr]) -> Expr:

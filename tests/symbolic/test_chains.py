@@ -169,6 +169,18 @@ def test_generated_chains(measure):
     assert is_closed(agrees(rblang.loads(REPAIRED), measure))
 
 
+def test_an_acyclic_chain_too_large_for_fractions_is_given_in_steps():
+    units = "".join(
+        f"param l{i} = {p}\ncomponent c{i} ~ exponential(rate = l{i}) {{ wear(load) = load }}\n"
+        for i, p in enumerate((0.2, 0.31, 0.77, 1.9, 4.13))
+    )
+    model = rblang.loads(units + "loadshare s { members c0, c1, c2, c3, c4 }")
+    steps = model.steps("reliability(s, t)")
+    values = {param.name: param.value for param in model.params}
+    assert len(steps.text_steps) > 10
+    assert at(steps.sympy(), t=2, **values) == close(model.evaluate("reliability(s, 2)").value, 1e-8)
+
+
 @pytest.mark.parametrize("size", [12, 1000])
 def test_too_large_for_symbols(size):
     rules = (

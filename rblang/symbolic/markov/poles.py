@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol, Self, TypeVar
 
-from rblang.ir.expressions import Expr
+from rblang.ir.expressions import ZERO, Expr
 from rblang.symbolic.polynomials import by_first_variable
 from rblang.symbolic.ratios import Ratio
 from rblang.symbolic.terms import add, mul, power
@@ -55,6 +55,9 @@ class Surd:
 @dataclass(frozen=True)
 class Formal:
     term: Expr
+
+    def __bool__(self) -> bool:
+        return self.term != ZERO
 
     def __add__(self, other: Formal) -> Formal:
         return Formal(add(self.term, other.term))

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from rblang.ir.expressions import TIME, ZERO, Expr, Op
+from rblang.symbolic.markov.acyclic import acyclic_modes
 from rblang.symbolic.markov.elimination import gathered
 from rblang.symbolic.markov.graph import Graph, Vector, forward_order, reached, reversed_links
 from rblang.symbolic.markov.poles import Factor, Formal, Surd, factors_of, has_distinct_roots, quadratic_root, residues
 from rblang.symbolic.ratios import FIX_PARAMS, Ratio
 from rblang.symbolic.terms import HALF, add, apply, choose, div, exp, mul, power, sub, too_large
-
-Modes = dict[tuple[Fraction, int], Ratio]
-"""The coefficient of t^k / k! exp(-a t), by the sample of the rate a and by k."""
 
 
 def transient(graph: Graph, rewards: Sequence[Vector], accumulated: bool = False) -> list[Expr]:
@@ -35,7 +33,8 @@ def _whole_steps(graph: Graph, rewards: Sequence[Vector], accumulated: bool) -> 
     earning = dict.fromkeys(state for reward in rewards for state in reward if state in graph.moves)
     states = reached(reversed_links(graph.moves), earning)
     if (order := forward_order(graph.moves, states)) is not None:
-        return _acyclic(graph, order, rewards, accumulated)
+        found = acyclic_modes(graph, order, rewards, accumulated)
+        return [add(*(mul(c, _mode(graph, root, k)) for c, root, k in modes)) for modes in found]
     s = graph.field.first
     transforms = map(graph.at_start, gathered(graph, states, rewards, graph.initial, s))
     return [_inverted(graph, transform / s if accumulated else transform) for transform in transforms]
@@ -44,7 +43,7 @@ def _whole_steps(graph: Graph, rewards: Sequence[Vector], accumulated: bool) -> 
 def _mode(graph: Graph, root: Expr, order: int) -> Expr:
     """What 1 / (s - root)^(order + 1) is the transform of. In discrete time, s is z - 1."""
     if graph.step is None:
-        return mul(Fraction(1, math.factorial(order)), power(TIME, order), exp(mul(root, TIME)))
+        return mul(Fraction(1, math.factorial(order)), power(TIME, order), exp(mul(-1, mul(-1, root), TIME)))
     steps, ratio = _steps(graph.step), add(1, root)
     if ratio == ZERO:
         return choose(apply("eq", steps, order), 1, 0)
@@ -52,46 +51,6 @@ def _mode(graph: Graph, root: Expr, order: int) -> Expr:
         graph.context.assumed[ratio] = None
     ways = mul(Fraction(1, math.factorial(order)), *(sub(steps, k) for k in range(order)))
     return mul(ways, power(ratio, sub(steps, order)))
-
-
-def _acyclic(graph: Graph, order: list[int], rewards: Sequence[Vector], accumulated: bool) -> list[Expr]:
-    field, term = graph.field, graph.context.ratio_term
-    rates: dict[Fraction, Ratio] = {}
-    inflows: dict[int, list[tuple[Ratio, Modes]]] = {state: [] for state in order}
-    chances: dict[int, Modes] = {}
-
-    def mixed(parts: list[tuple[Ratio, Modes]]) -> Modes:
-        keys = dict.fromkeys(key for _, modes in parts for key in modes)
-        return {key: field.total(weight * modes[key] for weight, modes in parts if key in modes) for key in keys}
-
-    for state in order:
-        start = graph.initial.get(state, field.zero)
-        chances[state] = _drained(mixed(inflows[state]), start, graph.exit_rate(state), rates)
-        for target, rate in graph.moves[state].items():
-            inflows.get(target, []).append((rate, chances[state]))
-    found = []
-    for reward in rewards:
-        modes = mixed([(value, chances[state]) for state, value in reward.items() if state in chances])
-        modes = _drained(modes, field.zero, field.zero, rates) if accumulated else modes
-        found.append(add(*(mul(term(c), _mode(graph, term(-rates[a]), k)) for (a, k), c in modes.items() if c)))
-    return found
-
-
-def _drained(inflow: Modes, start: Ratio, rate: Ratio, rates: dict[Fraction, Ratio]) -> Modes:
-    """Solves p' = inflow - rate p. `rates` holds each rate met so far by its sample."""
-    field, own = rate.field, rate.sample()
-    if rates.setdefault(own, rate) - rate:
-        raise too_large("two rates of this chain could not be told apart", FIX_PARAMS)
-    highest: dict[Fraction, int] = {}
-    for other, order in inflow:
-        highest[other] = max(highest.get(other, 0), order)
-    found: Modes = {(own, order + 1): value for (other, order), value in inflow.items() if other == own}
-    for other in (other for other in highest if other != own):
-        gap, value = rate - rates[other], field.zero
-        for order in range(highest[other], -1, -1):
-            found[other, order] = value = (inflow.get((other, order), field.zero) - value) / gap
-    found[own, 0] = start - field.total(value for (_, order), value in found.items() if order == 0)
-    return {key: value for key, value in found.items() if value}
 
 
 def _inverted(graph: Graph, transform: Ratio) -> Expr:
