@@ -28,7 +28,7 @@ class _Writer:
             properties += pick(
                 [[], [], ["crew = c1"], ["crew = c1"], ["crew = c2"], ["stock = s0"], ["crew = c1", "stock = s1"]]
             )
-        properties += ["initially_failed = 0.2"] * (self.chance.random() < 0.08)
+        properties += ["initially_failed = 0.2"] * (self.chance.random() < 0.08 and life[0] == "e")
         return f"{life} {{ {'; '.join(properties)} }}"
 
     def leaf(self, shape):

@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from rblang.diagnostics import not_applicable
 from rblang.ir.items import Constant
 from rblang.plan.dynamic.followers import Condition, Followed
 from rblang.plan.dynamic.layout import DOWN, SAFE, UP, Holder, Layout, Link, Queue, Slot, Unit
 from rblang.plan.dynamic.nature import no_meaning
 from rblang.plan.dynamic.phases import OVER, Numbered
 from rblang.plan.dynamic.statuses import Cells, rule_of
+
+MOST_OUTCOMES = 70_000
 
 Event = Callable[[Cells, Any], bool]
 """Changes the cells, and says whether it was allowed."""
@@ -51,12 +54,17 @@ class Player:
         """The states that the event may lead to, each after the numbers of the chances that take it there."""
         scripts: list[tuple[int, ...]] = [()]
         self.queued, self.raced = [], None
-        while scripts:
+        for _ in range(MOST_OUTCOMES):
             self._scripts, self._script, self._taken, self._chances, self._fired = scripts, scripts.pop(), [], [], []
             if event(after := cells.copy(), argument):
                 if self._fired:
                     self._fail_dependents(after)
                 yield tuple(self._chances), after
+            if not scripts:
+                return
+        top = self.layout.items[self.layout.top]
+        message = f"one instant in `{top.title}` can end in more than {MOST_OUTCOMES:,} ways, too many for a chain"
+        raise not_applicable("too-many-states", message, top.span, "use `--method simulation`")
 
     def _toss(self, options: Numbered) -> int:
         if len(options) == 1:
@@ -70,9 +78,9 @@ class Player:
         self._chances.append(options[side][1])
         return options[side][0]
 
-    def start(self, cells: Cells, lasting: Callable[[Unit, int], bool]) -> bool:
-        """Time 0. `lasting` tells the components that can never fail from a phase."""
-        layout, failed = self.layout, []
+    def draw(self, cells: Cells, lasting: Callable[[Unit, int], bool]) -> bool:
+        """The leaves at time 0. `lasting` tells the components that can never fail from a phase."""
+        layout = self.layout
         for chain in self.chains:
             cells[chain.cell] = self._toss(chain.start)
         for node, item in enumerate(layout.items):
@@ -86,11 +94,18 @@ class Player:
             elif unit := layout.units.get(node):
                 broken = unit.item.initially_failed and self._toss(layout.coin(unit.item.initially_failed))
                 if broken or (phase := self._toss(unit.life_start)) == OVER:
-                    failed.append(node)
+                    cells[node] = DOWN
                 elif lasting(unit, phase):
                     cells[node] = SAFE
                 elif unit.phase:
                     cells[unit.phase] = phase
+        return True
+
+    def start(self, cells: Cells, failed: Sequence[int]) -> bool:
+        """The first step, in which the components that were drawn as failed fail."""
+        layout = self.layout
+        for node in failed:
+            cells[node] = UP  # until its turn, so that it holds no crew
         self._break(cells, failed)
         self._fired += [number for node, numbers in self._links.items() if cells[node] == DOWN for number in numbers]
         self._spread(

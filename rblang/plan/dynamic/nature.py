@@ -29,6 +29,8 @@ def is_timeless(life: Distribution | None) -> bool:
 
 def recovering(items: Sequence[Item], dependencies: Dependencies) -> set[Item]:
     """Those that may go from failed to working. The items are given children first."""
+    if not any(map(_may_recover, items)):
+        return set()
     varying = {dependent for trigger in dependencies.triggers for dependent in trigger.dependents}
     found: set[Item] = set()
     for item in items:
@@ -46,6 +48,12 @@ def recovering(items: Sequence[Item], dependencies: Dependencies) -> set[Item]:
         if recovers:
             found.add(item)
     return found
+
+
+def _may_recover(item: Item) -> bool:
+    if isinstance(item, Component):
+        return item.repairable or isinstance(item.life, CustomUnavailability)
+    return isinstance(item, (Not, Xor, Holds))
 
 
 def _stays_false(item: Holds) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 
@@ -20,12 +20,15 @@ def partition(
 ) -> Item:
     """`items` are all that act, children first. `seeds` must be solved together with all that is under them."""
     knots = _Knots(items, dependencies, seeds)
-    skeleton = _Skeleton(root, knots)
+    skeleton = _Skeleton(root, items, knots)
     inputs: dict[Item, Sequence[Item]] = {}
     result: dict[Item, Item] = {}
     pending = [root]
     while pending:
         if (item := pending.pop()) in result or item in inputs:
+            continue
+        if not item.children and item not in knots.classes:
+            result[item] = item
             continue
         free, tied = skeleton.split(item) if item in skeleton.tangled else (item.children, [])
         if item in knots.classes or tied == [item]:
@@ -105,16 +108,19 @@ class _Skeleton:
     A knot that shows the logic several of its items tangles the nearest module above it.
     """
 
-    def __init__(self, root: Item, knots: _Knots) -> None:
+    def __init__(self, root: Item, items: Sequence[Item], knots: _Knots) -> None:
         self._classes = knots.classes
         self._modules: set[Item] = set()
-        self._outputs: dict[Item, set[Item]] = defaultdict(set)
-        order = self._find_modules(root) if root not in knots.classes else []
+        tied = knots.classes
+        shown = {
+            child for item in items if item.children and item not in tied for child in item.children if child in tied
+        }
+        self._bad = {knot for knot, count in Counter(map(tied.find, shown)).items() if count > 1}
+        order = self._find_modules(root) if self._bad else []
         owner: dict[Item, Item] = {}
         for item in reversed(order):
             for child in self._below(item):
                 owner[child] = item if item in self._modules else owner[item]
-        self._bad = {knot for knot, outputs in self._outputs.items() if len(outputs) > 1}
         self.tangled = {owner[knot] for knot in self._bad}
 
     def _leaf(self, item: Item) -> Item:
@@ -141,9 +147,6 @@ class _Skeleton:
                 if first[item] < earliest and latest < left[item]:
                     self._modules.add(item)
                 first[item], last[item] = min(first[item], earliest), max(last[item], latest)
-                for child in item.children:
-                    if child in self._classes:
-                        self._outputs[self._leaf(child)].add(child)
         return list(left)
 
     def split(self, module: Item) -> tuple[Sequence[Item], list[Item]]:

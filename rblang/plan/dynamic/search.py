@@ -11,11 +11,11 @@ import numpy as np
 
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.ir.expressions import Expr, op
+from rblang.plan.dynamic.instants import MOST_OUTCOMES
 from rblang.plan.dynamic.states import Key, States
 from rblang.plan.statespace import ItemSpace, StateSpace
 from rblang.settings import Settings
 
-_MOST_STARTS = 70_000
 _FEW_TRANSITIONS = 1_000_000  # allowed under any limit on states
 _PROBE_AT = 10_000  # states, after which it pays to ask whether the limit is in reach
 _MEETINGS = 20
@@ -25,7 +25,7 @@ def search(states: States, settings: Settings) -> ItemSpace:
     """Each transition is played out on its own, so the limit on states bounds their count too."""
     limit, most_moves = settings.limits.states, max(settings.limits.states, _FEW_TRANSITIONS)
     numbers: dict[Key, int] = {}
-    initial = _initial(states, numbers, min(_MOST_STARTS, max(limit, 1024)))
+    initial = _initial(states, numbers, min(MOST_OUTCOMES, max(limit, 1024)))
     found = list(numbers)
     source, target, rate_index = array("i"), array("i"), array("i")
     rates: dict[tuple[int, tuple[int, ...]], int] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -81,8 +81,14 @@ class States:
         ways = [len(unit.life_start) + bool(unit.item.initially_failed) for unit in units]
         return math.prod([*ways, *(len(chain.start) for chain in self._player.chains)])
 
-    def starts(self) -> Outcomes:
-        return self._outcomes(([0] * self.layout.size, self._player.start, self._events.lasting))
+    def starts(self) -> Iterator[tuple[tuple[int, ...], Key]]:
+        drawn: dict[Key, list[tuple[int, ...]]] = defaultdict(list)
+        for chances, cells in self._player.outcomes([0] * self.layout.size, self._player.draw, self._events.lasting):
+            drawn[self._pack(cells)].append(chances)
+        for leaves, ways in drawn.items():
+            failed = [node for node in self.layout.units if leaves[node] == DOWN]
+            for later, state in self._outcomes((list(leaves), self._player.start, failed)):
+                yield from (((*chances, *later), state) for chances in ways)
 
     def moves(self, state: Key) -> Iterator[tuple[int, tuple[int, ...], Key]]:
         """How many alike moves each stands for, the numbers of its rate and chances, and where it leads."""
@@ -120,10 +126,11 @@ class States:
 
     def _differs(self, instant: Instant, found: Outcomes, orders: list[Order]) -> bool:
         """Whether the instant ends elsewhere in any of these orders."""
+        expected = _tally(found)
         try:
             for order in orders:
                 self._player.order = order
-                if _tally(self._played(instant)) != _tally(found):
+                if _tally(self._played(instant)) != expected:
                     return True
             return False
         finally:
