@@ -5,9 +5,9 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
-from rblang.diagnostics import error
+from rblang.diagnostics import error, warning
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.items import Item, rewritten, walk
+from rblang.ir.items import Component, Item, rewritten, walk
 from rblang.ir.measures import Measure
 from rblang.numeric.curve import Estimate
 from rblang.plan.coupling import decouple
@@ -72,9 +72,29 @@ def _opened(part: Coupled) -> Item:
 
 
 def sets_of(item: Item, events: Events, paths: bool, scope: Evaluator) -> Sets:
+    _warn(item, events, paths, scope)
     limit = scope.settings.limits.diagram_nodes
     try:
         return scope.planned((events.plan, paths), lambda: minimal_sets(events.plan, paths, events.coherent, limit))
     except TooLarge:
         message = f"the minimal {'path' if paths else 'cut'} sets of `{item.title}` do not fit in {limit:,} nodes"
         raise error("too-large", message, item.span, "ask for those of its parts, or raise --max-nodes") from None
+
+
+def event_name(part: Item) -> str:
+    return part.name or (part.top if isinstance(part, Coupled) else part).title
+
+
+def is_unit(part: Item) -> bool:
+    return isinstance(part.top if isinstance(part, Coupled) else part, Component)
+
+
+def _warn(item: Item, events: Events, paths: bool, scope: Evaluator) -> None:
+    if wholes := [part for part in events.plan.parts if not is_unit(part)]:
+        more = f", as do {len(wholes) - 1} more" if len(wholes) > 1 else ""
+        message = f"`{event_name(wholes[0])}` counts as one event{more}: no set looks inside it"
+        scope.warn(warning("one-event", message, wholes[0].span))
+    if not events.coherent:
+        state = "have failed" if paths else "work"
+        message = f"`{item.title}` holds negation, so each set stands for a state in which all other events {state}"
+        scope.warn(warning("negation", message, item.span))

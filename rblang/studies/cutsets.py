@@ -9,16 +9,15 @@ from itertools import islice
 
 import numpy as np
 
-from rblang.diagnostics import Unbound, error, warning
+from rblang.diagnostics import Unbound, error
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.items import Component, Item
-from rblang.numeric.counts import Events, events_of, sets_of
+from rblang.numeric.counts import Events, event_name, events_of, is_unit, sets_of
 from rblang.numeric.curve import Method
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.importance import Independent
 from rblang.plan.kernel import TooLarge
 from rblang.plan.listing import cheapest_sets
-from rblang.plan.plan import Coupled
 from rblang.plan.planner import changing_with_time, conditions_of
 from rblang.plan.sets import count_sets
 
@@ -59,7 +58,6 @@ class MinimalSets:
         self._chances: list[float] | None = None
         self._why_not = ""
         self._find_chances(events, dependencies, time, scope)
-        _warn(item, events, paths, scope)
 
     @property
     def has_probabilities(self) -> bool:
@@ -107,31 +105,12 @@ class MinimalSets:
                 chance = (
                     math.prod((self._chances[row] for row in rows), start=1.0) if self._chances is not None else None
                 )
-                alone = not self._paths and len(rows) == 1 and _is_unit(self._parts[rows[0]])
+                alone = not self._paths and len(rows) == 1 and is_unit(self._parts[rows[0]])
                 yield MinimalSet(tuple(names[row] for row in rows), chance, alone)
         except TooLarge:
             message = f"there are too many sets of `{self._item.title}` to go on listing them in order"
             raise error("too-large", message, self._item.span, "narrow them with --max-order or --cutoff") from None
 
 
-def event_name(part: Item) -> str:
-    return part.name or (part.top if isinstance(part, Coupled) else part).title
-
-
-def _is_unit(part: Item) -> bool:
-    return isinstance(part.top if isinstance(part, Coupled) else part, Component)
-
-
 def _rarity(chance: float) -> int:
     return max(0, round(-math.log(chance) * _UNITS)) if chance > 0 else _IMPOSSIBLE
-
-
-def _warn(item: Item, events: Events, paths: bool, scope: Evaluator) -> None:
-    if wholes := [part for part in events.plan.parts if not _is_unit(part)]:
-        more = f", as do {len(wholes) - 1} more" if len(wholes) > 1 else ""
-        message = f"`{event_name(wholes[0])}` counts as one event{more}: no set looks inside it"
-        scope.warn(warning("one-event", message, wholes[0].span))
-    if not events.coherent:
-        state = "have failed" if paths else "work"
-        message = f"`{item.title}` holds negation, so each set stands for a state in which all other events {state}"
-        scope.warn(warning("negation", message, item.span))

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from rblang.diagnostics import ModelError, error, warning
+from rblang.ir.changes import tied_items
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.items import Constant, Item
-from rblang.numeric.counts import is_tangle
-from rblang.numeric.curve import Array, Estimate, Method, weakest
+from rblang.ir.items import Constant, Item, walk
+from rblang.numeric.counts import event_name, is_tangle
+from rblang.numeric.curve import Array, Method, weakest
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.importance import ONE_PASS, Independent, importance_of, structural_shares, with_idle_parts
 from rblang.plan.coupling import decouple
 from rblang.plan.logic import StaticGate, static_walk
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import conditions_of
-from rblang.studies.cutsets import event_name, has_long_run
+from rblang.studies.cutsets import has_long_run
 
 _COLUMNS = (*ONE_PASS, "fussell_vesely", "structural")
 _VESELY_SHARE = 10  # of the node budget, unless Fussell-Vesely is asked for by name
@@ -54,10 +56,10 @@ def importances(
     found, down = whole.one_pass(times, scope), whole.chances(times, scope)[0].down[:, 0]
     vesely = _vesely(whole, times, scope, by == "fussell_vesely")
     table = np.stack([*found.value[:, :, 0], vesely, _structural(whole, scope)], axis=1)
-    records = []
+    records: list[Importance] = []
     for part, chance, values in zip(parts, down.tolist(), table.tolist(), strict=True):
         if is_tangle(part) and isinstance(part, Coupled):
-            records += [_dependent(item, dependencies, leaf, times, scope) for leaf in _leaves(part.top)]
+            records += _dependent(whole, part, times, scope)
         else:
             cells = dict(zip(_COLUMNS, map(_cell, values), strict=True))
             records.append(Importance(event_name(part), chance, method=found.method, **cells))
@@ -110,11 +112,17 @@ def _structural(whole: Independent, scope: Evaluator) -> Array:
     return np.array([written.get(top.title, np.nan) for top in tops])
 
 
-def _dependent(item: Item, dependencies: Dependencies, part: Item, times: Array, scope: Evaluator) -> Importance:
-    found: dict[str, Estimate] = {
-        name: importance_of(name, item, dependencies, part, times, scope) for name in (*ONE_PASS, "structural")
-    }
-    curve = scope.curve(part, dependencies, Question.AVAILABILITY)
-    method = weakest(curve.method, *(each.method for each in found.values()))
-    cells = {name: _cell(float(each.value[0])) for name, each in found.items()}
-    return Importance(event_name(part), float(curve.at(times).down[0]), fussell_vesely=None, method=method, **cells)
+def _dependent(whole: Independent, tangle: Coupled, times: Array, scope: Evaluator) -> Iterator[Importance]:
+    """Each is solved for again. An event that the model does not declare, such as a common cause, cannot be set."""
+    item, ties = whole.item, whole.dependencies
+    declared = {each.title: each for each in walk(item, *tied_items(ties))}
+    written = set(static_walk(item))
+    for leaf in _leaves(tangle.top):
+        part = declared.get(leaf.title)
+        curve = scope.curve(part or leaf, ties if part else tangle.dependencies, Question.AVAILABILITY)
+        found = {name: importance_of(name, item, ties, part, times, scope) for name in ONE_PASS} if part else {}
+        cells = dict.fromkeys(_COLUMNS) | {name: _cell(float(each.value[0])) for name, each in found.items()}
+        if part in written:
+            cells["structural"] = structural_shares(item, scope).get(part, 0.0)
+        method = weakest(curve.method, *(each.method for each in found.values()))
+        yield Importance(event_name(leaf), float(curve.at(times).down[0]), method=method, **cells)

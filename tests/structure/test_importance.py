@@ -107,3 +107,16 @@ def test_the_command_ranks_the_parts(tmp_path):
     rows = rbl("importance", path, "--json", "--sort", "raw").json["rows"]
     assert [row["part"] for row in rows] == ["c", "a", "b", "d"]
     assert close(rows[0]["raw"], 1 / 0.109) and (rows[3]["birnbaum"], rows[3]["raw"]) == (0, 1)
+
+
+def test_units_that_share_a_crew_are_ranked_one_by_one(tmp_path):
+    (path := tmp_path / "m.rbl").write_text("""crew fitters { size = 1 }
+    component a, b ~ exponential(rate = 1) { repair ~ exponential(rate = 4); crew = fitters }
+    block top = parallel(a, b)""")
+    rows = rbl("importance", path, "--json").json["rows"]
+    assert [(row["part"], row["fussell_vesely"], row["structural"]) for row in rows] == [
+        ("a", None, 0.5),
+        ("b", None, 0.5),
+    ]
+    assert close(rows[0]["probability"], 3 / 13, 1e-9)  # none, one or both are down as 8 : 4 : 1
+    assert close(rows[0]["birnbaum"], 1 / 5, 1e-9) and close(rows[0]["raw"], 13 / 5, 1e-9)
