@@ -109,7 +109,11 @@ def _solved(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimat
 
 
 def _first_failure(measure: Measure, arguments: Arguments, scope: Evaluator) -> Estimate:
-    if measure.name == "mttf" and not arguments and any(getattr(unit, "repair", None) for unit in measure.item.children):
+    if (
+        measure.name == "mttf"
+        and not arguments
+        and any(getattr(unit, "repair", None) for unit in measure.item.children)
+    ):
         from rblang.numeric.repair.pairs import regenerative_mttf
 
         if found_mean := regenerative_mttf(measure.item, measure.dependencies, scope):
@@ -155,7 +159,8 @@ def _levels(measure: Measure, arguments: Arguments, scope: Evaluator) -> list[tu
 
 def measure_in_bulk(measure: Measure, columns: list[Array], scope: Evaluator) -> Estimate | None:
     """A measure at many values of the params at once, where each part has a closed form; else None."""
-    if measure.name not in _POINTWISE or "age" in measure.keys or scope.settings.method == "simulation":
+    mean_life = measure.name == "mttf" and not measure.keys
+    if not (mean_life or measure.name in _POINTWISE) or "age" in measure.keys or scope.settings.method == "simulation":
         return None
     question = Question.RELIABILITY if measure.name in FIRST_FAILURE else Question.AVAILABILITY
     plan = scope.plan(measure.item, measure.dependencies, question)
@@ -172,6 +177,10 @@ def measure_in_bulk(measure: Measure, columns: list[Array], scope: Evaluator) ->
     if any(estimate.method != "exact" for estimate in arguments.values()):
         return None
     values = {expr: np.atleast_1d(to_float(estimate.value)) for expr, estimate in arguments.items()}
+    if mean_life:
+        from rblang.numeric.bulk_life import mean_life_in_bulk
+
+        return mean_life_in_bulk(plan, lives, values, scope)
     times = columns[0] if columns else np.array([math.inf])
     count = max([len(times), *map(len, values.values())])
     result, step = np.empty(count), max(8, 2_000_000 // max(1, len(lives)))

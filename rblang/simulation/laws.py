@@ -140,7 +140,7 @@ def _span(life: Curve) -> Array:
     marks = life.landmarks()
     times = np.unique(np.concatenate([[0.0], marks if len(marks) else [1.0]]))
     final = _doses(life, np.array([math.inf]))[0][0]
-    while times[-1] < 1e300 and _doses(life, times[-1:])[0][0] < min(final * (1 - 1e-12), 30):
+    while times[-1] < 1e300 and _doses(life, times[-1:])[0][0] < min(final * (1 - 1e-12), 45):
         times = np.append(times, times[-1] * 4)
     return times
 

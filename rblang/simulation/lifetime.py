@@ -85,9 +85,11 @@ def _must_fail(tables: Tables) -> bool:
     """Whether the logic shows that it fails once all has that is sure to."""
     down = np.zeros((len(tables.names), 1), dtype=bool)
     for row, law in enumerate(tables.life.tolist()):
-        ends = np.array([FOREVER, min(tables.replace_at[row], FOREVER)])
-        total, by_replacement = tables.laws.hazard(np.full(2, law), ends) if tables.laws.invertible(law) else (0, 0)
-        down[row] = total > 25 and by_replacement > 0
+        ends = np.array([0.0, FOREVER, min(tables.replace_at[row], FOREVER)])
+        first, total, by_replacement = (
+            tables.laws.hazard(np.full(3, law), ends) if tables.laws.invertible(law) else ends * 0
+        )
+        down[row] = (total > first + 40 or first == math.inf) and by_replacement > 0
     if any(each.exclusive for each in tables.restrictions) or (
         tables.restrictions and not down[: len(tables.life)].all()
     ):

@@ -17,7 +17,7 @@ from rblang.ir.expressions import Const, Expr
 from rblang.numeric.curve import Array, Method
 from rblang.overrides import expression
 from rblang.semantics.elaborate import Formula
-from rblang.studies.sweep_points import Evaluation, Points, evaluate_points, formulas_of, varies_freely
+from rblang.studies.sweep_points import Evaluation, Points, evaluate_points, formulas_of
 from rblang.syntax import tree
 
 _MOST_POINTS = 10_000_000
@@ -60,11 +60,12 @@ def sweep(model: Compilation, over: Mapping[str, str | Sequence[Point]], express
     if not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS:
         raise error("too-large", f"a sweep takes from 1 to {_MOST_POINTS:,} points", hint="change the grid")
     timed = [name for name in axes if _is_time(model, name)]
-    varied, shaping = _kinds(model, {name: axes[name] for name in axes if name not in timed}, expressions)
+    changing = {name: axes[name] for name in axes if name not in timed}
+    work = _evaluation(model, changing, expressions, np.array(axes["t"], dtype=float) if timed else None)
+    varied, shaping = work.varied, [name for name in changing if name not in work.varied]
     grids = np.meshgrid(*(np.array(axes[name], dtype=float) for name in varied), indexing="ij")
     columns = np.array([grid.ravel() for grid in grids]) if varied else np.empty((0, 1))
     shapes = [tuple(zip(shaping, v, strict=True)) for v in itertools.product(*(axes[name] for name in shaping))]
-    work = Evaluation(model, expressions, varied, np.array(axes["t"], dtype=float) if timed else None)
     found = evaluate_points(work, [Points(shape, columns) for shape in shapes], "sweeping")
     order = [*shaping, *varied, *timed]
 
@@ -83,19 +84,18 @@ def _is_time(model: Compilation, name: str) -> bool:
     return name == "t" and name not in model.model.params()
 
 
-def _kinds(
-    model: Compilation, axes: Mapping[str, list[Point]], expressions: Sequence[str]
-) -> tuple[list[str], list[str]]:
-    """The axes that share one plan, and those for each of whose values the model is built anew."""
+def _evaluation(
+    model: Compilation, axes: Mapping[str, list[Point]], expressions: Sequence[str], times: Array | None
+) -> Evaluation:
+    """As many axes as can be share one plan. For each value of the others, the model is built anew."""
     params = model.model.params()
-    numeric = [n for n, v in axes.items() if n in params and not any(isinstance(each, str | bool) for each in v)]
+    numeric = [n for n, v in axes.items() if n in params and {str, bool}.isdisjoint(map(type, v))]
 
-    def free(names: list[str]) -> bool:
-        others = tuple((name, values[0]) for name, values in axes.items() if name not in names)
-        return varies_freely(model, expressions, names, others)
+    def attempt(names: list[str]) -> Evaluation | None:
+        work = Evaluation(model, expressions, names, times)
+        return work if work.builds(tuple((n, values[0]) for n, values in axes.items() if n not in names)) else None
 
-    varied = numeric if not numeric or free(numeric) else [name for name in numeric if free([name])]
-    return varied, [name for name in axes if name not in varied]
+    return attempt(numeric) or Evaluation(model, expressions, [name for name in numeric if attempt([name])], times)
 
 
 def axis_values(model: Compilation, name: str, text: str) -> list[Point]:

@@ -93,6 +93,14 @@ class Evaluation:
             kept = self._kept = shape, model, formulas_of(model, self.expressions)
         return kept[1:]
 
+    def builds(self, shape: Shape = ()) -> bool:
+        """Whether the varied params can be left as symbols, which those that give the model its shape cannot."""
+        try:
+            self.prepared(shape)
+        except ModelError:
+            return False
+        return True
+
     def __call__(self, points: Points) -> Values:
         """Where many points are refused together, halves are tried until those at fault are known."""
         try:
@@ -174,12 +182,3 @@ def _joined(parts: list[Values]) -> Values:
     # Each point may warn in its own figures, and one warning of a kind for a place says it all.
     warnings = {(each.code, each.span): each for part in reversed(parts) for each in part.warnings}
     return Values(parts[0].names, values, errors, methods, dict.fromkeys(warnings.values()))
-
-
-def varies_freely(model: Compilation, expressions: Sequence[str], names: Sequence[str], shape: Shape = ()) -> bool:
-    """Whether the params can be left as symbols, which those that give the model its shape cannot."""
-    try:
-        Evaluation(model, expressions, names).prepared(shape)
-    except ModelError:
-        return False
-    return True

@@ -17,7 +17,7 @@ from rblang.ir.expressions import Expr, Param, nodes_of
 from rblang.numeric.curve import Array, Method
 from rblang.numeric.evaluator import Evaluator
 from rblang.semantics.values import Quantity
-from rblang.studies.sweep_points import Evaluation, Points, evaluate_points, formulas_of, varies_freely
+from rblang.studies.sweep_points import Evaluation, Points, evaluate_points, formulas_of
 from rblang.syntax import tree
 
 Sampling = Literal["lhs", "sobol"]
@@ -104,9 +104,13 @@ def _uncertain_params(model: Compilation, expressions: Sequence[str]) -> dict[st
     if not found:
         hint = "declare one, as `param rate ~ lognormal(mean = 1e-5, error_factor = 3)`"
         raise error("no-uncertainty", "the model has no uncertain param", hint=hint)
+
+    def free(names: list[str]) -> bool:
+        return Evaluation(model, expressions, names).builds()
+
     params = {name: expr for name, (expr, _) in found.items() if isinstance(expr, Param) and expr.name == name}
-    if len(params) < len(found) or not varies_freely(model, expressions, list(params)):
-        name = next((n for n in found if n not in params or not varies_freely(model, expressions, [n])), min(found))
+    if len(params) < len(found) or not free(list(params)):
+        name = next((n for n in found if n not in params or not free([n])), min(found))
         message = f"`{name}` gives the model its shape, so it cannot be sampled"
         raise error("shape", message, found[name][1], f"fix it with `--set {name}=...`, or compare values with a sweep")
     return params
