@@ -144,7 +144,8 @@ class Context:
         if not isinstance(node, Op) or len(known) < len(operands):
             return None
         found = approximate(Op(node.name, map(Const, known)))
-        if node.name == "add" and isinstance(found, Fraction) and abs(found) < _ROUNDING * max(map(abs, known)):
+        largest = max((abs(operand) for operand in known if isinstance(operand, Fraction)), default=Fraction(0))
+        if node.name == "add" and isinstance(found, Fraction) and abs(found) < _ROUNDING * largest:
             return Fraction(0)
         return found
 

@@ -12,11 +12,11 @@ from rblang.symbolic.convert import flattened, to_sympy
 from rblang.symbolic.layout import Name, Notation
 from rblang.symbolic.script import script_lines
 from rblang.symbolic.steps import steps_of
-from rblang.symbolic.terms import flat_size, too_large
+from rblang.symbolic.terms import too_large
 from rblang.symbolic.text import Text, one_line
 
 _MOST_RISKS = 6
-_MOST_SHOWN = 40
+_MOST_SHOWN = 100
 
 
 class Equation:
@@ -40,8 +40,8 @@ class Equation:
     def _warning(self, risks: tuple[Expr, ...]) -> list[str]:
         if not risks:
             return []
-        notation = Text({symbol: self._steps.names[symbol] for symbol in self._steps.symbols}, {})
-        shown = [notation.of(risk).text for risk in risks[:_MOST_RISKS] if flat_size(risk)[0] <= _MOST_SHOWN]
+        notation = Text(self._steps.names, self._steps.arguments)
+        shown = [text for risk in risks[:_MOST_RISKS] if len(text := notation.of(risk).text) <= _MOST_SHOWN]
         which = ", ".join(shown) + " or the like" * (len(shown) < len(risks)) if shown else "a divisor"
         return [f"The general formula does not hold where {which} is 0; set such values to get their own equation."]
 
@@ -70,7 +70,7 @@ class Equation:
     def latex(self) -> str:
         """`align*` environments for amsmath, then the notes."""
         rows = self._rows(latex.Latex(self._steps.names, self._steps.arguments), latex.title)
-        notes = "".join(f"\\noindent{{}}{latex.escaped(note)}\\par\n" for note in self.notes)
+        notes = "".join(f"{{\\raggedright {latex.escaped(note)}\\par}}\n" for note in self.notes)
         return latex.aligned(f"{a}\n = {b}" for a, b in rows) + notes
 
     @property

@@ -70,7 +70,8 @@ def _is_zero(body: Expr, unknown: Expr, candidate: Expr, context: Context) -> bo
     """Taking roots and powers can bring in false solutions."""
     residue = context.value(replace(body, {unknown: candidate}))
     beside = context.value(replace(body, {unknown: mul(candidate, Fraction(999, 1000))}))
-    return residue is not None and abs(residue) <= _NEAR * abs(beside or 0)
+    scale = abs(beside) if isinstance(beside, Fraction) else Fraction(0)
+    return isinstance(residue, Fraction) and abs(residue) <= _NEAR * scale
 
 
 def _zeros(body: Expr, unknown: Expr, context: Context) -> list[Expr]:
@@ -81,7 +82,8 @@ def _zeros(body: Expr, unknown: Expr, context: Context) -> list[Expr]:
         return counts[node]
 
     fold(body, count)
-    pending, found = [(body, ZERO)], []
+    pending: list[tuple[Expr, Expr]] = [(body, ZERO)]
+    found = []
     while pending:
         left, right = pending.pop()
         holding = [operand for operand in left.args if counts[operand]]

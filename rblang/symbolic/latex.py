@@ -10,7 +10,7 @@ from rblang.ir.expressions import Expr
 from rblang.symbolic.greek import LETTERS, as_typeset
 from rblang.symbolic.layout import Level, Name, Notation, Piece
 
-_LINE = 64
+_LINE = 68
 _UNBROKEN = 40
 _ROWS_AT_ONCE = 50  # TeX holds a whole environment in its memory
 _GREEK = {letter: f"\\{name}" for name, letter in LETTERS.items()} | {"µ": r"\mu"}
@@ -163,6 +163,7 @@ def _broken(row: str) -> list[str]:
     for part in row.split("\n"):
         if used + (width := _width(part)) > _LINE and used:
             lines.append("& \\qquad {}")
+            part = re.sub(r"^ \\,", r" \\cdot", part)
             used = 4
         lines[-1] += part
         used += width

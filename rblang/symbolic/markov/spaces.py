@@ -159,7 +159,8 @@ def accumulated(quantity: Expr, context: Context) -> Expr:
 
 def _over_chains(term: Expr, time: Expr, context: Context) -> Expr:
     """Takes one chain after another, and merges the outcomes that leave the same to be decided."""
-    left, leaves, work = {term: ONE}, nodes_of(term, OnChain), 0
+    left: dict[Expr, Expr] = {term: ONE}
+    leaves, work = nodes_of(term, OnChain), 0
     chains = chains_of(term)
     for chain in chains:
         own = tuple(leaf for leaf in leaves if leaf.chain is chain)
