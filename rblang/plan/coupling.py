@@ -44,7 +44,7 @@ def decouple(item: Item, dependencies: Dependencies, question: Question) -> Item
     ties = bearing_on(item, dependencies, _fatal(item) if first_failure and dependencies.maintained else ())
     item, ties = as_logic(item, ties)
     items = acting(item, ties)
-    seeds = {each for each in items if isinstance(each, _DYNAMIC)}
+    seeds: set[Item] = {each for each in items if isinstance(each, _DYNAMIC)}
     if first_failure:
         # To have worked throughout, each part of a series must have. No other logic lets parts answer apart.
         seeds.update(each for each in recovering(items, ties) if each.children and not _is_series(each))

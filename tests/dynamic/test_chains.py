@@ -128,3 +128,10 @@ def test_a_hopeless_chain_is_refused_long_before_the_limit():
     with pytest.raises(NotApplicable, match="more than 5,000,000 transitions"):
         space_of(text, progress=lambda task, share: told.append(task))
     assert not told
+
+
+def test_logic_over_conditions_alone_is_one_condition():
+    chain = "markov {} {{ states up, down; up -> down @ 1; down -> up @ 4; fails when down }}\n"
+    text = "".join(map(chain.format, "abc")) + "gate odd = a xor b xor holds(a.down); gate g = not odd"
+    assert value(text, "mttf(kofn(2, a, b, c))") == close((5 + 4) / 6)
+    assert value(text, "availability(g)") == close(0.8)

@@ -101,8 +101,10 @@ class Ordering:
     def other_orders(self, queued: Iterable[int]) -> list[Order]:
         """For the dependents that one instant failed: all orders of a few, and a sample for many."""
         nodes = [node for node in dict.fromkeys(queued) if node in self.touchy]
-        orders: list[Iterable[int]] = [*permutations(nodes)][1:] if len(nodes) <= _ALL_ORDERS_UP_TO else []
-        if len(nodes) > _ALL_ORDERS_UP_TO:
+        orders: Iterable[Iterable[int]]
+        if len(nodes) <= _ALL_ORDERS_UP_TO:
+            orders = [*permutations(nodes)][1:]
+        else:
             chance = random.Random(0)
             orders = [nodes[::-1], sorted(nodes), *(chance.sample(nodes, len(nodes)) for _ in range(_SAMPLED_ORDERS))]
         return [Order(dependents={node: rank for rank, node in enumerate(order)}) for order in orders]

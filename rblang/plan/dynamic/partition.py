@@ -98,8 +98,9 @@ def _ties(items: Sequence[Item], dependencies: Dependencies) -> Iterator[tuple[s
     for item in items:
         for leaf in nodes_of(item.condition, OnChain) if isinstance(item, Holds) else ():
             followers[leaf.chain].append(item)
-    sharing = *rivalries(dependencies.claimants).values(), *resources(dependencies.maintained).values()
-    yield from (("", None, users) for users in (*sharing, *followers.values()))
+    sharing: list[Sequence[Item]] = [*rivalries(dependencies.claimants).values(), *followers.values()]
+    sharing += resources(dependencies.maintained).values()
+    yield from (("", None, users) for users in sharing)
 
 
 class _Skeleton:

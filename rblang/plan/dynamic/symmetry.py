@@ -211,7 +211,7 @@ def _kind(layout: Layout, node: int) -> Hashable:
             detail = item.needs, item.edges
         case _:
             detail = None
-    return type(item), detail, layout.recovers[node]
+    return type(item).__name__, detail, layout.recovers[node]
 
 
 def _facts(layout: Layout, ordering: Ordering) -> Iterator[Fact]:

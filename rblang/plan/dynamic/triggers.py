@@ -22,7 +22,7 @@ def static_triggers(items: Sequence[Item], dependencies: Dependencies, recovers:
         for dependent in trigger.dependents:
             failing[dependent].append(trigger)
     dynamic = {t for t in dependencies.triggers if any(each in recovers for each in (t.cause, *t.dependents))}
-    pending = [item for item in items if isinstance(item, Priority | Spare | Standby | LoadShare)]
+    pending: list[Item] = [item for item in items if isinstance(item, Priority | Spare | Standby | LoadShare)]
     pending += [item for restriction in dependencies.restrictions for item in restriction.items]
     pending += [trigger.cause for trigger in dynamic]
     watched: set[Item] = set()
