@@ -127,7 +127,18 @@ _POSITIONAL = {"fixed": ("time",), "lifetime": ("item",)}
 
 
 def build_distribution(world: World, name: str, call: tree.Call, scope: Scope) -> Distribution:
-    return _build(world, name, call, scope, timed=True)[0]
+    """One that is given by bare numbers is built once, since large trees repeat a few of them."""
+    key: list[object] = [name, scope.foreign]
+    for argument in call.arguments:
+        if name == "custom" or not (
+            argument.name and type(argument.value) is tree.Number and argument.value.unit is None
+        ):
+            return _build(world, name, call, scope, timed=True)[0]
+        key += argument.name.text, argument.value.value
+    built, whole_key = world.shared.plain_distributions, tuple(key)
+    if (found := built.get(whole_key)) is None:
+        found = built[whole_key] = _build(world, name, call, scope, timed=True)[0]
+    return found
 
 
 def uncertainty(world: World, written: tree.Expression, scope: Scope) -> tuple[Distribution, Dimension]:

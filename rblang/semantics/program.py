@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -116,7 +115,8 @@ def _note_features(features: set[str], file: tree.File) -> None:
             case tree.Trigger() | tree.Restriction() | tree.CommonCause():
                 features.add("dependency")
     # Galileo writes its spare gates as wsp, csp and hsp
-    if re.search(r"spare|[wch]sp", file.span.source.text, re.IGNORECASE):
+    text = file.span.source.text.lower()
+    if any(word in text for word in ("spare", "wsp", "csp", "hsp")):
         calls = (node.function for node in file.walk() if isinstance(node, tree.Call))
         if any(isinstance(function, tree.Name) and function.text == "spare" for function in calls):
             features.add("spare")

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from rblang.diagnostics import Diagnostic, ModelError, Span, error
 from rblang.ir.dependencies import Dependencies
+from rblang.ir.distributions import Distribution
 from rblang.ir.items import Item
 from rblang.semantics.program import Program
 from rblang.semantics.scopes import Binding, Declared, Deferred, Fixed, Picked, Scope
@@ -49,6 +50,7 @@ class Shared:
     shaping: set[str] = field(default_factory=set)
     warnings: dict[Diagnostic, None] = field(default_factory=dict)
     file_errors: list[Diagnostic] = field(default_factory=list)
+    plain_distributions: dict[tuple[object, ...], Distribution] = field(default_factory=dict)
     steps_left: int = 0
     items_made: int = 0
 
