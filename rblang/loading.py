@@ -72,7 +72,7 @@ def parse_source(source: Source, reader: Reader, also: Sequence[Source] = ()) ->
         case "galileo":
             from rblang.formats.galileo.read import read_galileo
 
-            return read_galileo(source)
+            return read_galileo(source, reader.limits)
     return parse_file(source)
 
 

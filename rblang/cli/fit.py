@@ -24,15 +24,16 @@ if TYPE_CHECKING:
     from rblang.studies.fitting.table import Table
 
 _FAMILIES = "exponential weibull gamma lognormal loglogistic normal logistic gumbel generalized_gamma"
+Fitter = Callable[..., "Findings"]
 Read = Callable[[Sequence[str]], "Table"]
 """Reads the file, given the titles that its header may hold."""
 
 
-def _column(name: str, meaning: str) -> Callable[[Command], Command]:
+def _column(name: str, meaning: str) -> Callable[[Fitter], Fitter]:
     return click.option(name, metavar="COLUMN", help=meaning)
 
 
-def _name_option(default: str) -> Callable[[Command], Command]:
+def _name_option(default: str) -> Callable[[Fitter], Fitter]:
     return click.option("--name", default=default, show_default=True, help="What to call the result.")
 
 
@@ -55,7 +56,7 @@ _families_option = click.option(
 )
 
 
-def _reported(work: Callable[..., Findings]) -> Command:
+def _reported(work: Fitter) -> Command:
     """Adds the ways to show what is found."""
 
     @click.option("--table", is_flag=True, help="Print a table, and not the declarations.")

@@ -114,6 +114,6 @@ def _with_explicit_causes(group: CommonCause, target: Target) -> dict[Item, Item
             names = "_".join(member.name for member in together) if size < len(members) else "all"
             name = f"{names}_alone" if size == 1 else f"{group.name}_{names}"
             cause = Component(exponential(group.shares[size - 1] * rate), name=name, span=group.span)
-            for member in causes.keys() & set(together):
-                causes[member].append(cause)
+            for struck in causes.keys() & set(together):
+                causes[struck].append(cause)
     return {member: _vote(own, len(own), member) for member, own in causes.items()}

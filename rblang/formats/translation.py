@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Literal
 
 from rblang.diagnostics import Diagnostic, ModelError, Source, Span, error, warning
+from rblang.settings import Limits
 from rblang.syntax import tree
 from rblang.syntax.words import canonical, exact_number
 
@@ -15,6 +16,14 @@ Term = tree.Expression | int
 NUMBER = re.compile(r"([+-]?)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2011", "---")
 _MOST_ERRORS = 20
+_LEAST_PART = 20  # bytes
+
+
+def check_size(count: int, parts: str, source: Source, limits: Limits) -> None:
+    """Refuses before the parts are built, which takes far longer than counting them."""
+    if count > (most := max(limits.items, limits.file_size // _LEAST_PART)):
+        message = f"{source.name} takes the model past the limit of {most:,} {parts}"
+        raise error("too-large", message, hint="split the model, or write what repeats with arrays in rbl")
 
 
 def number(text: str, span: Span) -> tree.Number:

@@ -88,6 +88,11 @@ def test_entities_are_never_expanded():
     assert value(with_dtd.replace("&x;", ""), "unavailability(top)") == close(0.5)
 
 
+@pytest.mark.parametrize(("start", "part"), [("<opsa-mef>", "<a/>"), ("toplevel T; T or", " a")])
+def test_the_number_of_parts_is_limited(start, part):
+    assert refusal(start + part * 1_100_000).code == "too-large"
+
+
 def test_depth_is_limited():
     assert refusal(model(gate("top", "<not>" * 100_000))).code == "too-deep"
 

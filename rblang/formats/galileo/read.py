@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from rblang.diagnostics import ModelError, Source, Span, error, unknown, warning
 from rblang.formats.galileo.events import Waiting, basic_event, value_of
 from rblang.formats.galileo.lines import Word, statements
-from rblang.formats.translation import Translation, call, gate, joined
+from rblang.formats.translation import Translation, call, check_size, gate, joined
+from rblang.settings import Limits
 from rblang.syntax import tree
 
 _SPARES = ("wsp", "csp", "hsp", "spare")
@@ -19,7 +20,8 @@ _GATES = ("and", "or", "pand", "por", *_SPARES, *_TRIGGERS, *_RESTRICTIONS)
 _VOTE = re.compile(r"vot([0-9]{1,9})|([0-9]{1,9})of([0-9]{1,9})")
 
 
-def read_galileo(source: Source) -> tree.File:
+def read_galileo(source: Source, limits: Limits) -> tree.File:
+    check_size(len(source.text.split()) + source.text.count(";"), "words", source, limits)
     model = _Tree()
     for words in statements(source):
         try:

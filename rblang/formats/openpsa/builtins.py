@@ -70,8 +70,8 @@ def probability_formula(element: Element, arguments: list[tree.Expression]) -> t
         case _, [rate, interval, first]:
             # At the instant of a test, the value is the one just before it.
             ahead = call(span, "mod", joined(span, "-", first, time), interval)
-            age = tree.Conditional(span, joined(span, "<=", time, first), time, joined(span, "-", interval, ahead))
-            return _occurred(span, joined(span, "*", rate, age))
+            untested = tree.Conditional(span, joined(span, "<=", time, first), time, joined(span, "-", interval, ahead))
+            return _occurred(span, joined(span, "*", rate, untested))
     message = "`<periodic-test>` with a repair rate is supported only as a basic event's whole expression"
     raise element.fault(message, "make it that, with `<system-mission-time/>` as its time", "unsupported")
 

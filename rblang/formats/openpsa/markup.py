@@ -9,6 +9,7 @@ from urllib.parse import unquote
 from xml.parsers import expat
 
 from rblang.diagnostics import ModelError, Source, Span, error
+from rblang.formats.translation import check_size
 from rblang.settings import Limits
 
 Opener = Callable[[str, Source], Source]
@@ -66,9 +67,12 @@ class Documents:
     limits: Limits
     sources: dict[str, Source] = field(default_factory=dict)
     _included_size: int = 0
+    _elements: int = 0
 
     def root(self, source: Source, trail: tuple[str, ...] = (), depth: int = 0) -> Element:
         self.sources[source.name] = source
+        self._elements += source.text.count("<") - source.text.count("</")
+        check_size(self._elements, "elements", source, self.limits)
         parser = _Parser(source, depth)
         root = parser.parse()
         replaced = {

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from rblang.formats.translation import Translation
 from rblang.studies.fitting.likelihood import Fit, Interval, Sample, fit_families
 from rblang.syntax.unparse import number_text
 from rblang.syntax.words import spelled
-from rblang.views.tables import Cell
+
+if TYPE_CHECKING:
+    from rblang.views.tables import Cell
 
 _FEW_FAILURES = 10
 _NOTABLE_MASS = 1e-4

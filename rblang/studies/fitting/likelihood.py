@@ -119,11 +119,11 @@ class _Likelihood:
 
     def chances(self, point: Array) -> Array:
         family = self.family
-        slots = dict(zip(map(slot, family.parameters), self.values(point), strict=True))
+        slots: dict[Expr, Any] = dict(zip(map(slot, family.parameters), self.values(point), strict=True))
         up, down = family.reliability, family.unreliability
         # What a signed family puts below zero has failed by any time.
         early = np.where(self.after > 0, _formula(down, slots, self.after), 0.0)
-        late = _formula(up, slots, self.after) - _formula(up, slots, self.before)
+        late = np.subtract(_formula(up, slots, self.after), _formula(up, slots, self.before))
         between = np.where(early < 0.5, _formula(down, slots, self.before) - early, late)
         return np.concatenate([_formula(family.density, slots, self.exact), _formula(up, slots, self.running), between])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -63,11 +64,11 @@ class Column:
         return error("data", f"{subject} {what}", self.span(index), hint)
 
     def categories(self) -> list[str]:
-        """The cells, each as it was first spelt, whatever its letter case."""
+        """The cells, each as it was first spelt, whatever its letter case, width or final stop."""
         cells, first = self.cells, dict[str, str]()
         if "" in cells:
             raise self.fault(cells.index(""), "names nothing", "fill it in, or remove the row")
-        return [first.setdefault(cell.casefold(), cell) for cell in cells]
+        return [first.setdefault(unicodedata.normalize("NFKC", cell).casefold().rstrip("."), cell) for cell in cells]
 
 
 @dataclass(frozen=True, eq=False)

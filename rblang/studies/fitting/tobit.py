@@ -11,12 +11,14 @@ from scipy import special
 
 from rblang.diagnostics import error
 from rblang.numeric.curve import Array
+from rblang.semantics.arguments import listing
 from rblang.studies.fitting.cells import TRUTHS, is_number, numbers
 from rblang.studies.fitting.findings import Findings, figure, file_name, percent, range_text
 from rblang.studies.fitting.likelihood import Interval
-from rblang.studies.fitting.table import Column, Table
+from rblang.studies.fitting.table import Column, Table, folded
 
 TITLES = ("throughput", "demand")
+_KEYS = ("date", "time", "timestamp", "id")  # a predictor only when named
 _MOST_STEPS = 100
 
 
@@ -52,7 +54,8 @@ def fit_tobit(
 
 def _predictors(table: Table, titles: Sequence[str], taken: Sequence[Column], findings: Findings) -> list[Column]:
     """Those named, or else all other columns that hold numbers or truth values."""
-    others = [column for column in table.columns if column.position not in {each.position for each in taken}]
+    used = {each.position for each in taken}
+    others = [column for column in table.columns if column.position not in used and folded(column.title) not in _KEYS]
     if titles:
         named = [table.require(title, (), "--predictor") for title in titles]
         if any(column.position == taken[0].position for column in named):
@@ -60,7 +63,7 @@ def _predictors(table: Table, titles: Sequence[str], taken: Sequence[Column], fi
         return named
     chosen = [c for c in others if any(is_number(cell) or cell.casefold() in TRUTHS for cell in c.cells)]
     if left := [column.title for column in others if column not in chosen]:
-        findings.comment(f"Not used, since they hold no numbers: {', '.join(left)}")
+        findings.warn(f"not used, for lack of numbers: {listing(left)}", "give each class a column of 0 and 1")
     return chosen
 
 
