@@ -9,10 +9,10 @@ import stormpy
 
 start, processor = time.perf_counter(), time.process_time()
 program = stormpy.parse_prism_program(str(Path(__file__).with_name("cluster.prism")))
-program = stormpy.preprocess_symbolic_input(program, [], f"N={sys.argv[1]}")[0].as_prism_program()
+program = stormpy.instantiate_constants(program, f"N={sys.argv[1]}")[0]
 questions = stormpy.parse_properties('LRA=? ["premium"]; P=? [F<=2000 !"minimum"]', program)
 model = stormpy.build_model(program, questions)
 answers = [stormpy.model_checking(model, each, environment=stormpy.Environment()) for each in questions]
-values = [answer.at(model.initial_states[0]) for answer in answers]
+values = [float(answer[model.initial_states[0]]) for answer in answers]
 seconds, processor = time.perf_counter() - start, time.process_time() - processor
 print(json.dumps({"seconds": seconds, "processor": processor, "states": model.nr_states, "values": values}))

@@ -112,6 +112,9 @@ class Scope(Protocol):
     def number(self, expr: Expr) -> float:
         """The value of an expression, which may hold measures. Their errors are carried to the result."""
 
+    def estimate(self, expr: Expr) -> Estimate:
+        """The same, as a `Fraction` where it is rational."""
+
     def array(self, expr: Expr, bound: Mapping[Expr, Any]) -> Array:
         """The same over arrays that are bound to symbols or variables; `if` selects element by element."""
 

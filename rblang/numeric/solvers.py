@@ -22,12 +22,16 @@ Solver = Callable[[Item, Question, "Evaluator"], Curve | None]
 with the reason for one of its kind that it cannot solve."""
 
 
-def _solvers() -> Iterator[Solver]:
+def _solvers(part: Item) -> Iterator[Solver]:
     """The best first. Each is imported only when those before it have declined."""
+    if isinstance(part, Coupled) and isinstance(part.top, Holds) and not part.dependencies.restrictions:
+        from rblang.numeric.markov.conditions import holds_curve
+
+        yield holds_curve
+        return  # what it finds too large, a generated chain would only find so more slowly
     from rblang.numeric.repair.solver import component_curve
 
     yield component_curve
-    yield _condition_curve
     from rblang.numeric.generated import generated_curve
 
     yield generated_curve
@@ -37,14 +41,6 @@ def _solvers() -> Iterator[Solver]:
     from rblang.numeric.containers.solver import container_curve
 
     yield container_curve
-
-
-def _condition_curve(part: Item, question: Question, scope: Evaluator) -> Curve | None:
-    if not isinstance(part, Coupled) or not isinstance(part.top, Holds) or part.dependencies.restrictions:
-        return None
-    from rblang.numeric.markov.conditions import condition_curve
-
-    return condition_curve(part.top.condition, question, scope)
 
 
 def item_curve(item: Item, dependencies: Dependencies, question: Question, scope: Evaluator) -> Curve:
@@ -85,7 +81,7 @@ def life_given(component: Component) -> Distribution:
 
 def _solved(part: Item, question: Question, scope: Evaluator) -> Curve:
     refusal = not_applicable("unsupported", f"no method solves `{part.title}`", part.span)
-    for solver in _solvers():
+    for solver in _solvers(part):
         try:
             if curve := solver(part, question, scope):
                 return curve

@@ -169,7 +169,7 @@ def _by_value(name: str, operands: list[Column], count: int) -> Column:
 
 def _folded(name: str, values: list[Any]) -> Exact | None:
     if name == "if":
-        return None if values[0] is None else values[1] if values[0] else values[2]  # type: ignore[no-any-return]
+        return None if values[0] is None else values[1] if values[0] else values[2]
     if name in ("and", "or") and (name == "or") in values:
         return Fraction(name == "or")
     if name == "nan" or None in values:

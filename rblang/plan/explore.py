@@ -23,10 +23,10 @@ _SLACK = 2e-12
 
 
 class Table(NamedTuple):
-    """A quantity that is `values[index[state]]`. The values are in params and measures."""
+    """A quantity that is `values[places[state]]`. The values are in params and measures."""
 
     values: Sequence[Expr]
-    index: NDArray[np.int32]
+    places: NDArray[np.int32]
 
 
 class Firings(NamedTuple):

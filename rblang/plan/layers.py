@@ -38,6 +38,13 @@ class Layers:
     layers: list[Layer]
     values: Column
 
+    def joint_states(self) -> float:
+        """In how many combinations of the chains' states the expression is not 0."""
+        counts = (self.values.floats() != 0).astype(float)
+        for layer in reversed(self.layers):
+            counts = np.minimum(counts[layer.following] @ np.bincount(layer.kinds), 1e200)
+        return float(counts[0])
+
 
 def layers_of(expr: Expr, explorer: Explorer, settings: Settings) -> Layers:
     """The expression holds no params."""

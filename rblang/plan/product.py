@@ -49,16 +49,10 @@ def chains_of(expr: Expr) -> list[Chain]:
     return list(dict.fromkeys(node.chain for node in nodes_of(expr, OnChain)))
 
 
-def holds_space(item: Item, question: Question, settings: Settings, explorer: Explorer | None = None) -> ItemSpace:
-    """The space of a `Holds`, or of static logic over several. `explorer` may keep the chains that it has explored."""
-    if (condition := condition_of(item)) is None:
-        raise not_applicable("unsupported", f"`{item.title}` is not made of conditions on chains alone", item.span)
-    return condition_space(condition, question, settings, explorer)
-
-
 def condition_space(
     condition: Expr, question: Question, settings: Settings, explorer: Explorer | None = None
 ) -> ItemSpace:
+    """`explorer` may keep the chains that it has explored."""
     chains, first_failure = chains_of(condition), question is Question.RELIABILITY
     parts = [explorer(chain) if explorer else explore(chain, settings) for chain in chains]
     if len(parts) == 1:

@@ -122,7 +122,7 @@ class _Seen:
                 merged = np.sort(np.concatenate([self.runs.pop(), merged]), kind="stable")
             self.runs.append(merged)
             self.count += len(keys)
-        return keys
+        return np.asarray(keys)
 
 
 def reachable_keys(grid: Grid, starts: Keys, settings: Settings) -> Keys:

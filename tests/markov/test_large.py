@@ -67,7 +67,7 @@ def test_a_rare_failure_in_a_large_stiff_chain():
         rblang.loads(grid(*STIFF[::2]).replace("}", units("z", 5, 1, 1) + rare + "}")),
         f"markov c {{{rare}}}",
     )
-    for text in ("unreliability(c, 10 years)", "mttf(c)", "accumulated(c.y, 1 year)"):
+    for text in ("unreliability(c, 260000)", "unreliability(c, 1e8)", "mttf(c)", "accumulated(c.y, 1 year)"):
         assert within_error(model.evaluate(text), rblang.loads(alone).evaluate(text).value, 1e-6)
 
 

@@ -121,3 +121,9 @@ def test_first_failure_of_repairable_chains_in_parallel():
 def test_two_conditions_on_one_chain_are_not_independent():
     text = plants([1]) + "component u ~ static(reliability = 0.5)\nblock off = holds(p0.unit.down)"
     assert value(text, "availability(parallel(series(p0, u), off))") == close(6 / 11)
+
+
+def test_first_failure_of_many_plants_needs_their_working_states_only():
+    text = plants([1] * 30)
+    assert value(text, "mttf(holds(total >= 29))") == close((3 + 2.9 + 1) / (3 * 2.9))
+    assert rblang.loads(text).evaluate("unreliability(holds(total >= 15), 5)", runs=100).method == "simulation"

@@ -70,10 +70,11 @@ class Balance:
     def solve(self, supply: Array) -> tuple[Array, Array]:
         """The amounts and their errors. Refinement restores the slow rates, which rounding took from the diagonal."""
         amounts, last = self.roughly(supply), np.inf
+        uncancelled = np.abs(supply).sum() / self.leak.min() if self.leak.all() else 0.0
         for _ in range(30):
             change = self.roughly(self._residual(amounts, supply))
             amounts = amounts + change
-            size = np.abs(change).sum() / (np.abs(amounts).sum() or 1.0)
+            size = np.abs(change).sum() / (max(np.abs(amounts).sum(), uncancelled) or 1.0)
             if size < 1e-14 or not size < last / 1.5:
                 break
             last = size

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-from rblang.diagnostics import NotApplicable
+from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.ir.chains import Chain
 from rblang.ir.expressions import Expr
+from rblang.ir.items import Holds, Item
 from rblang.numeric.curve import Curve
 from rblang.numeric.markov.curve import ChainCurve
 from rblang.numeric.markov.process import numbers_of
 from rblang.numeric.markov.together import TogetherCurve
 from rblang.plan.explore import Explored, explore
 from rblang.plan.layers import Layers, layers_of
-from rblang.plan.plan import Question
+from rblang.plan.plan import Coupled, Question
 from rblang.plan.product import chains_of, condition_space
 from rblang.plan.statespace import ItemSpace
 
@@ -33,6 +35,11 @@ def explored_chain(chain: Chain, scope: Evaluator) -> Explored:
     return scope.solved(chain, checked)
 
 
+def holds_curve(part: Item, question: Question, scope: Evaluator) -> Curve:
+    assert isinstance(part, Coupled) and isinstance(part.top, Holds)
+    return condition_curve(part.top.condition, question, scope)
+
+
 def condition_curve(condition: Expr, question: Question, scope: Evaluator) -> Curve:
     """At one time, independent chains combine by their values. For a first failure they must run together."""
     if question is Question.RELIABILITY or len(chains_of(condition)) < 2:
@@ -50,6 +57,8 @@ def joint_curve(condition: Expr, question: Question, scope: Evaluator) -> ChainC
 
     def attempt() -> ItemSpace | NotApplicable:
         try:
+            if len(explored) > 1:
+                _check_size(condition if question is Question.RELIABILITY else None, list(explored.values()), scope)
             return condition_space(condition, question, scope.settings, explored.__getitem__)
         except NotApplicable as refusal:
             return refusal  # kept too, since finding that a product is too large takes time
@@ -58,3 +67,15 @@ def joint_curve(condition: Expr, question: Question, scope: Evaluator) -> ChainC
     if isinstance(space, NotApplicable):
         raise NotApplicable(space.diagnostics)
     return scope.solved(("joint", condition, question), lambda: ChainCurve(space, question, scope))
+
+
+def _check_size(working: Expr | None, parts: list[Explored], scope: Evaluator) -> None:
+    """Refuses at once what exploring would refuse in the end. For a first failure only working states count."""
+    limit = scope.settings.limits.states
+    if math.prod(part.space.size for part in parts) <= limit:
+        return
+    if working is None or diagram_of(working, scope).joint_states() > limit:
+        first = parts[0].chain
+        message = f"`{first.name}` and the chains beside it must run as one here, in more than {limit:,} states"
+        hint = "count alike units with one variable of one chain, or raise --max-states"
+        raise not_applicable("too-many-states", message, first.span, hint)

@@ -84,7 +84,8 @@ def chance_of(sides: Array, errors: Array) -> Chance:
     """From the chances of working and of not, as two rows. The smaller one has the better digits, and sets both."""
     up, down = sides
     working = up > down
-    return Chance(np.where(working, 1 - down, up), np.where(working, down, 1 - up), np.where(working, *errors[::-1]))
+    spread = np.where(working, errors[1], errors[0])
+    return Chance(np.where(working, 1 - down, up), np.where(working, down, 1 - up), spread)
 
 
 def _column(found: Estimate, column: int) -> Estimate:

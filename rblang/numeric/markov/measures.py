@@ -87,7 +87,9 @@ def stepped_measure(measure: Measure, chains: list[Chain], times: Array, scope: 
         message = f"`{name}` cannot count the failures at the steps of `{chains[0].name}` beside other kinds of part"
         raise not_applicable("mixed-time", message, measure.span, "use continuous time, or model all parts as chains")
     if name == "expected_failures":
-        return joint_curve(condition, Question.AVAILABILITY, scope).failures(times)
+        curve = joint_curve(condition, Question.AVAILABILITY, scope)
+        later = curve.failures(times)
+        return Estimate(curve.at(np.zeros(1)).down + later.value, later.error, later.method)
     whole = scope.planned(("as one", item), lambda: Holds(condition, name=item.name, span=item.span))
     as_one = Measure(name, whole, measure.dependencies, measure.keys, measure.args, None, measure.span)
     return availability_measure(as_one, times, scope)

@@ -96,5 +96,5 @@ def _stays(space: StateSpace, leaving: Array, scope: Scope) -> Array:
             rests[state] = rests.get(state, Fraction(1)) - chances[index]
         for state, rest in rests.items():
             if isinstance(rest, Fraction):
-                stay[state] = max(rest, 0)
+                stay[state] = max(float(rest), 0.0)
     return stay

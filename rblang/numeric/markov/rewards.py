@@ -47,7 +47,7 @@ class _OnOne:
         own = substitute(reward, {leaf: leaf.value for leaf in nodes_of(reward, OnChain)})
         table = scope.planned(("reward", chain, own), lambda: explored.table(own))
         solution = solution_of(explored.space, scope)
-        values = numbers_of(table.values, scope)[table.index[solution.process.states]]
+        values = numbers_of(table.values, scope)[table.places[solution.process.states]]
         if np.isnan(values).any():
             raise explored.undefined("a quantity", int(solution.process.states[np.isnan(values).argmax()]))
         rows, self.units = _by_sign(values)
@@ -101,7 +101,7 @@ def _terms(reward: Expr) -> Iterator[tuple[Expr, Expr]]:
     for node in postorder(reward):
         found = [node.chain] if isinstance(node, OnChain) else [chain for a in node.args for chain in spans[a]]
         spans[node] = frozenset(list(dict.fromkeys(found))[:2])
-    pending, opened = [(ONE, reward)], 0
+    pending, opened = list[tuple[Expr, Expr]]([(ONE, reward)]), 0
     while pending:
         factor, part = pending.pop()
         name = part.name if isinstance(part, Op) and len(spans[part]) > 1 and opened < _MOST_TERMS else ""

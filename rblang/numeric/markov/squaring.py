@@ -24,7 +24,7 @@ class Ladder:
     def __init__(self, process: Process) -> None:
         self.process, flows = process, process.flows
         rates = flows.dense()
-        if process.step is not None:
+        if process.step is not None and process.stay is not None:
             self.step, first = process.step, rates + np.diag(process.stay)
         else:
             fastest = float(flows.exits.max()) or 1.0

@@ -41,7 +41,7 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
     patience = int(min(_MOST_WORK / (_ROUND * 10 * len(flows.rate)), 2000))
     for pair in _iterates(flows, settings):
         shares = pair.mean(axis=1)
-        imbalance = np.abs(np.bincount(flows.target, shares[flows.source] * flows.rate) / flows.exits - shares)
+        imbalance = np.abs(totals(flows.target, shares[flows.source] * flows.rate, flows.size) / flows.exits - shares)
         spread = 4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance
         gaps.append(float((spread / (pair.min(axis=1) + NEGLIGIBLE)).max()))
         settings.report("solving the long run", float(np.clip(np.log(gaps[-1] + 1e-99) / np.log(_TOLERANCE), 0, 1)))
@@ -95,7 +95,7 @@ def _between_basins(flows: Flows, groups: Indices | None, shares: Array, setting
     masses = _between_basins(coarse, inner, masses / masses.sum(), settings)
     for _ in range(_ROUND):
         masses = sweep(masses)
-    return within * (masses / masses.sum())[groups]
+    return within * masses[groups] / float(masses.sum())
 
 
 def _by_factoring(flows: Flows, guess: Array) -> Estimate:
@@ -106,7 +106,7 @@ def _by_factoring(flows: Flows, guess: Array) -> Estimate:
     for _ in range(4):
         others = np.delete(np.arange(flows.size), anchor)
         leaving, entering = flows.only(flows.source == anchor), flows.only(flows.target == anchor)
-        supply = np.bincount(leaving.target, leaving.rate, flows.size)[others]
+        supply = totals(leaving.target, leaving.rate, flows.size)[others]
         balance = Balance(flows.among(others), entering.exits[others])
         rough = np.nan_to_num(np.abs(balance.roughly(supply)))
         if rough.max() < 1e3:

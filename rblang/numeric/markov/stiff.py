@@ -8,6 +8,7 @@ probabilities are integrals of what flows into them, which keeps small ones prec
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,16 @@ from scipy import sparse
 
 from rblang.numeric.curve import Array, Estimate
 from rblang.numeric.markov.balance import Balance
-from rblang.numeric.markov.flows import ROUNDING, not_converged
+from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, not_converged
 from rblang.numeric.markov.process import Process
 from rblang.settings import Settings
 
 _RATIO = 8.0  # one projection serves times this far apart
 _WAITS = 24.0  # in the longest of them
-_TOLERANCE = 1e-10
+_TOLERANCE = 3e-10
 _ACCEPTABLE = 1e-7
-_ROUND = 4
+_ROUND = 3
+_FLOORS = (0, 1e-5)  # values count as at least this share of the largest reward, if they must
 _RAREST = 1e-30
 
 
@@ -33,12 +35,14 @@ class _Modes(NamedTuple):
     rates: Any
     rewards: Any
     inflow: Any
+    noise: Array
 
     def means(self, times: Array, accumulated: bool) -> tuple[Array, Array]:
-        """With the error from cancellation between the modes."""
+        """With the error from rounding, in the modes and between them."""
         first, second = (_integral(self.rates, times[:, None], accumulated + order) for order in (0, 1))
         sizes = np.abs(first) @ np.abs(self.rewards) + np.abs(second) @ np.abs(self.inflow)
-        return (first @ self.rewards + second @ self.inflow).real, sizes * (40 * _WAITS * ROUNDING)
+        spans = np.stack([times**accumulated, times ** (accumulated + 1)], axis=1)
+        return (first @ self.rewards + second @ self.inflow).real, sizes * (40 * _WAITS * ROUNDING) + spans @ self.noise
 
 
 def _integral(rates: Any, times: Array, order: int) -> Any:
@@ -76,16 +80,33 @@ class ByProjection:
         return Estimate(np.maximum(found, 0), errors, "numeric")
 
     def _projected(self, horizon: float) -> list[_Modes]:
-        """The last three of a series of ever larger projections, once they agree."""
-        size, wait = self.flows.size, horizon / _WAITS
-        balance, most = Balance(self.flows, self.leak + 1 / wait), int(np.clip(1.2e8 / size, 40, 160))
-        basis, small = np.empty((most + 1, size)), np.zeros((most + 1, most))
+        """The three successive projections that agree best. Past some size, rounding makes them worse again."""
+        probes, recent = np.geomspace(horizon / _RATIO, horizon, 7), list[_Modes]()
+        best: dict[float, tuple[float, int, list[_Modes]]] = dict.fromkeys(_FLOORS, (math.inf, 0, []))
+        for number, (modes, whole) in enumerate(self._growing(horizon / _WAITS)):
+            self.settings.report(f"following a stiff chain to time {horizon:.3g}")
+            if len(recent := [modes] if whole else [*recent[-2:], modes]) < 3 and not whole:
+                continue
+            values, errors = _compared(recent, probes, False)
+            for floor in _FLOORS:
+                gap = float((errors / (np.abs(values).max(axis=0) + floor * self._largest + NEGLIGIBLE)).max())
+                best[floor] = (gap, number, recent) if gap < best[floor][0] else best[floor]
+            stale = all(number - found > 5 for _, found, _ in best.values()) and best[_FLOORS[-1]][0] < _ACCEPTABLE
+            if best[0][0] < _TOLERANCE or stale:
+                break
+        for gap, _, projections in best.values():
+            if gap < _ACCEPTABLE:
+                return projections
+        raise not_converged("the course over time", self.flows.size)
+
+    def _growing(self, wait: float) -> Iterator[tuple[_Modes, bool]]:
+        """Ever larger projections, and whether each leaves nothing out."""
+        balance, most = Balance(self.flows, self.leak + 1 / wait), int(np.clip(1.2e8 / self.flows.size, 40, 120))
+        basis, small = np.empty((most + 1, self.flows.size)), np.zeros((most + 1, most))
         scale = self._scale(balance, wait)
         length = float(np.linalg.norm(self.start / scale))
         basis[0], carried = self.start / scale / length, list[tuple[Array, Array]]()
-        probes, found = np.geomspace(horizon / _RATIO, horizon, 7), list[_Modes]()
         for count in range(1, most + 1):
-            self.settings.report(f"following a stiff chain to time {horizon:.3g}")
             amounts = basis[count - 1] * scale
             carried.append((length * amounts @ self.rewards, length * amounts @ self.inflow))
             vector = balance.solve(amounts / wait)[0] / scale
@@ -94,17 +115,11 @@ class ByProjection:
                 vector -= overlaps @ basis[:count]
                 small[:count, count - 1] += overlaps
             small[count, count - 1] = np.linalg.norm(vector)
-            if small[count, count - 1] < 1e-100:
-                return [_modes(small[:count, :count], carried, wait)]
+            if (whole := bool(small[count, count - 1] < 1e-100)) or count % _ROUND == 0:
+                yield _modes(small[:count, :count], carried, wait), whole
+            if whole:
+                return
             basis[count] = vector / small[count, count - 1]
-            if count % _ROUND == 0:
-                found = [*found[-2:], _modes(small[:count, :count], carried, wait)]
-                tolerance = _TOLERANCE if count < 40 else _ACCEPTABLE
-                if len(found) == 3 and self._agree(found, probes, tolerance, 0.0 if count < 60 else 1e-12):
-                    return found
-        if not self._agree(found, probes, _ACCEPTABLE, 1e-12):
-            raise not_converged("the course over time", size)
-        return found
 
     def _scale(self, balance: Balance, wait: float) -> Array:
         """The root of how likely each state is on the way. Measured in these, rare states count in the projection."""
@@ -114,20 +129,19 @@ class ByProjection:
             total = total + shares
         return np.sqrt(np.maximum(total, _RAREST))
 
-    def _agree(self, found: list[_Modes], probes: Array, tolerance: float, floor: float) -> bool:
-        values, errors = _compared(found, probes, False)
-        return bool((errors <= tolerance * np.abs(values).max(axis=0) + floor * self._largest).all())
-
 
 def _modes(small: Array, carried: list[tuple[Array, Array]], wait: float) -> _Modes:
     """From the projected matrix, and the rewards and the inflow of each vector of its basis."""
-    values, vectors = np.linalg.eig(small)
-    weighted = (vectors * np.linalg.solve(vectors, np.eye(len(small))[0])).T
+    try:
+        values, vectors = np.linalg.eig(small)
+        weighted = (vectors * np.linalg.solve(vectors, np.eye(len(small))[0])).T
+    except np.linalg.LinAlgError:
+        raise not_converged("the projection", len(small)) from None
     rates = (1 / np.where(values == 0, 1e-100, values.astype(complex)) - 1) / wait
     # No true mode grows. One that seems to grow fast is a very fast decay, whose sign was lost in rounding.
     rates = np.where(rates.real * wait < -1, -rates, rates)
     rewards, inflow = np.array(carried).swapaxes(0, 1)
-    return _Modes(rates, weighted @ rewards, weighted @ inflow)
+    return _Modes(rates, weighted @ rewards, weighted @ inflow, 8 * ROUNDING * np.linalg.norm(carried, axis=0))
 
 
 def _compared(projections: list[_Modes], times: Array, accumulated: bool) -> tuple[Array, Array]:
