@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from rblang.compilation import Compilation
 from rblang.contents import ItemInfo, ParamInfo, items_of, params_of
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_LIMITS = Limits()
 _MOST_SHOWN = 60
+TextTarget = Literal["python", "c", "c-header", "javascript", "octave"]
 
 
 class Options(TypedDict, total=False):
@@ -122,6 +123,20 @@ class Model:
         compilation = self._compilation
         scope = compilation.evaluator(self._settings(options))
         return compilation.equation(compilation.formula(expression), expand, numbers, scope)
+
+    @overload
+    def code(self, *expressions: str, target: Literal["excel"], **options: Unpack[Options]) -> bytes: ...
+
+    @overload
+    def code(self, *expressions: str, target: TextTarget = "python", **options: Unpack[Options]) -> str: ...
+
+    def code(self, *expressions: str, target: str = "python", **options: Unpack[Options]) -> str | bytes:
+        """Stand-alone code with a function for each expression, or for each query. A workbook comes as bytes."""
+        from rblang.compiling import code_of
+
+        scope = self._compilation.evaluator(self._settings(options))
+        parts = code_of(self._compilation, expressions, "c" if target == "c-header" else target, scope)
+        return parts[".h" if target == "c-header" else ""]
 
     def where(self, changes: Mapping[str, Any]) -> Model:
         """A new model with params or items changed. A value is a number, a list, rbl text or a distribution."""

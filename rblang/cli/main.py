@@ -19,6 +19,7 @@ COMMANDS = {
     "run": "evaluate",
     "eval": "evaluate",
     "equation": "equation",
+    "compile": "compile",
     "check": "evaluate",
     "cutsets": "cutsets",
     "importance": "cutsets",

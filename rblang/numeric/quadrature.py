@@ -21,7 +21,7 @@ _MOST_POINTS = 30_000_000
 
 
 @cache
-def _rule() -> tuple[Array, Array, Array]:
+def clenshaw_curtis() -> tuple[Array, Array, Array]:
     """Clenshaw and Curtis's nodes on 0..1, their weights, and the rows that give the last Chebyshev coefficients.
 
     The nodes include both ends, so a drop at the edge of a panel cannot hide.
@@ -37,7 +37,7 @@ def integrate(integrand: Integrand, edges: Array, tolerance: float = _TOLERANCE)
 
     The tolerance is relative to the whole; ask apart for a much shorter range that needs its own digits.
     """
-    nodes, weights, tail = _rule()
+    nodes, weights, tail = clenshaw_curtis()
     low, high, owner = edges[:-1], edges[1:], np.arange(len(edges) - 1)
     sums, errors, points = np.zeros(len(low)), np.zeros(len(low)), 0
     for _ in range(_MOST_ROUNDS):

@@ -1,0 +1,1 @@
+"""From measures to expressions that hold only arithmetic and calls of the runtime."""

@@ -1,0 +1,103 @@
+"""Special functions, named as in `ir.arithmetic`, for the targets that lack them."""
+
+from __future__ import annotations
+
+from math import exp, floor, inf, log, nan, sqrt
+
+
+def gammaln(x: float) -> float:
+    """Stirling's series, once x has been moved past 15."""
+    if not x > 0.0:
+        return nan
+    product = 1.0
+    while x < 15.0:
+        product *= x
+        x += 1.0
+    y = 1.0 / (x * x)
+    series = (1.0 / 12.0 - y * (1.0 / 360.0 - y * (1.0 / 1260.0 - y * (1.0 / 1680.0 - y / 1188.0)))) / x
+    return (x - 0.5) * log(x) - x + 0.9189385332046728 + series - log(product)
+
+
+def gamma_side(a: float, x: float, upper: int) -> float:
+    """The regularised incomplete gamma function: by its series below a + 1, and its continued fraction above."""
+    if not (a > 0.0 and a < 1e9 and x >= 0.0):
+        return nan
+    if x == 0.0 or x == inf:
+        return 1.0 if (x == 0.0 and upper == 1) or (x == inf and upper == 0) else 0.0
+    front = exp(a * log(x) - x - gammaln(a))
+    k = 0.0
+    if x < a + 1.0:
+        term = 1.0 / a
+        total = term
+        while term > 1e-17 * total:
+            k += 1.0
+            term *= x / (a + k)
+            total += term
+        return 1.0 - front * total if upper == 1 else front * total
+    below = 1.0 / (x + 1.0 - a)
+    above = inf
+    total = below
+    while abs(above * below - 1.0) > 5e-16 and k < 1e6:
+        k += 1.0
+        below = 1.0 / (x + 2.0 * k + 1.0 - a - k * (k - a) * below)
+        above = x + 2.0 * k + 1.0 - a - k * (k - a) / above
+        total *= above * below
+    return front * total if upper == 1 else 1.0 - front * total
+
+
+def gammainc(a: float, x: float) -> float:
+    return gamma_side(a, x, 0)
+
+
+def gammaincc(a: float, x: float) -> float:
+    return gamma_side(a, x, 1)
+
+
+def erfc(x: float) -> float:
+    return gamma_side(0.5, x * x, 1) if x >= 0.0 else 1.0 + gamma_side(0.5, x * x, 0)
+
+
+def gamma_inverse(a: float, chance: float, upper: int) -> float:
+    """By bisection on the logarithm."""
+    if not (chance > 0.0 and chance < 1.0):
+        return nan if chance != chance else (0.0 if (chance <= 0.0) == (upper == 0) else inf)
+    low = -745.0
+    high = 25.0
+    for _ in range(62):
+        middle = (low + high) / 2.0
+        value = gamma_side(a, exp(middle), upper)
+        if (value < chance and upper == 0) or (value > chance and upper == 1):
+            low = middle
+        else:
+            high = middle
+    return exp(high)
+
+
+def gammaincinv(a: float, chance: float) -> float:
+    return gamma_inverse(a, chance, 0)
+
+
+def gammainccinv(a: float, chance: float) -> float:
+    return gamma_inverse(a, chance, 1)
+
+
+def ndtri(chance: float) -> float:
+    """The normal quantile, by Newton's method on the logarithm of the smaller tail."""
+    tail = min(chance, 1.0 - chance)
+    z = sqrt(-2.0 * log(tail)) if tail > 0.0 else inf
+    for _ in range(10):
+        beyond = erfc(z / sqrt(2.0)) / 2.0
+        if beyond > 0.0:
+            z += log(beyond / tail) * 2.5066282746310002 * exp(log(beyond) + z * z / 2.0)
+    return -z if chance < 0.5 else z
+
+
+def binomial(n: float, k: float) -> float:
+    if n != floor(n) or k != floor(k) or n < 0.0:
+        return nan
+    ways = 1.0 if k >= 0.0 and k <= n else 0.0
+    i = 1.0
+    while i <= min(k, n - k) and ways < inf:
+        ways = ways * (n - i + 1.0) / i
+        i += 1.0
+    return ways

@@ -1,0 +1,135 @@
+"""C99, with a header."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from typing import ClassVar
+
+from rblang.codegen import program as p
+from rblang.codegen.targets.printer import INDENT, Printer, is_whole_table
+from rblang.ir.expressions import postorder
+
+_TYPES = {
+    "number": "double {}",
+    "whole": "long {}",
+    "numbers": "const double *{}",
+    "table": "const int *{}",
+    "function": "double (*{})(double, const double *)",
+}
+_KEYWORDS = """
+    alignas alignof and asm auto bool break case catch char class compl const constexpr continue default delete do double
+    else enum explicit export extern false float for friend goto if inline int linux long main mutable namespace new not
+    nullptr operator or private protected public register restrict return short signed sizeof static struct switch
+    template this throw true try typedef typeid typename typeof union unix unsigned using virtual void volatile while xor
+    abort abs access alarm alloca assert atexit bcmp bcopy bsearch bzero calloc clock close ctime div ecvt errno exit fcvt
+    ffs fork free gcvt getenv gettext index kill labs ldiv link llabs lldiv malloc open pause pipe qsort raise rand random
+    read realloc realpath remove rename rindex select setenv signal signgam sleep srand stat system time uint ulong ushort
+    wait write NAN NULL INFINITY HUGE MAXFLOAT EOF
+"""
+_MATHS = """
+    a?(cos|sin|tan)h?|atan2|cbrt|ceil|copysign|drem|erfc?|exp(2|10|m1)?|f(abs|dim|inite|loor|ma|max|min|mod)|frexp|
+    [lt]?gamma|hypot|i?logb|[jy][01n]|ldexp|l?l?r(int|ound)|log(2|10|1p)?|modf|nan|nearbyint|next(after|toward)|pow|
+    rem(ainder|quo)|scalb(l?n)?|sign(bit|ificand)|sincos|sqrt|trunc|c(abs|arg|imag|onj|proj|real|a?(cos|sin|tan)h?|exp|log|pow|sqrt)
+"""
+_LIBRARY = re.compile(
+    rf"({_MATHS})[fl]?|(M|FP|MATH|HUGE|EXIT|RAND|W)_\w+|\w+_t|is(alnum|alpha|ascii|digit|finite|inf|less\w*|greater\w*|lower|nan|normal|space|upper)"
+    r"|mem(chr|cmp|cpy|move|set)|str(n?(cat|cmp|cpy|dup|len)|r?chr|str|to\w+)|\w*(printf|scanf)|f?put(c|s|char)|ato[fil]|to(lower|upper)",
+    re.VERBOSE,
+)
+
+
+class C(Printer):
+    built_in = frozenset({"erfc", "gammaln"})
+    reserved = frozenset(_KEYWORDS.split())
+    signs: ClassVar = {"and": "&&", "or": "||"}
+    forms: ClassVar = {
+        **{
+            "inf": "INFINITY",
+            "nan": "NAN",
+            "pi": "3.141592653589793",
+            "function": "{}({})",
+            "as number": "(double)({})",
+        },
+        **{"abs": "fabs({})", "min": "fmin({}, {})", "max": "fmax({}, {})", "gammaln": "lgamma({})"},
+        **{
+            "if": "({} ? {} : {})",
+            "not": "!({})",
+            "element": "{}[{}]",
+            "pack": "(const double[]){{{}}}",
+            "reference": "{}",
+        },
+        **{"assign": "{} = {};", "do": "{};", "return": "return {};", "end": "}}", "else": "}} else {{"},
+        **{"for": "for ({0} = {1}; {0} < {2}; {0}++) {{", "while": "while ({}) {{", "when": "if ({}) {{"},
+        "zeros": "{0} = calloc((size_t)({1}) + 1, sizeof(double));\nif (!{0}) abort();",
+    }
+
+    @classmethod
+    def is_reserved(cls, name: str) -> bool:
+        return name in cls.reserved or bool(_LIBRARY.fullmatch(name))
+
+    def call(self, name: str, arguments: str) -> str:
+        return f"lgamma({arguments})" if name == "gammaln" else super().call(name, arguments)
+
+    def _comment(self, lines: list[str]) -> list[str]:
+        return ["/* " + "\n   ".join(lines).replace("\n   \n", "\n\n") + " */"] if lines else []
+
+    def _signature(self, function: p.Function) -> str:
+        arguments = [_TYPES[a.kind].format(a.name) for a in function.arguments]
+        if function.role == "procedure":
+            return f"static void {self.name_of(function)}({', '.join(arguments).removeprefix('const ')})"
+        return (
+            f"{'static ' * (function.role != 'query')}double {self.name_of(function)}({', '.join(arguments) or 'void'})"
+        )
+
+    def framed(self, function: p.Function) -> list[str]:
+        self._function = function
+        self._arrays = [name for name, kind in function.variables.items() if kind == "numbers"]
+        lines = [*self._comment(self.described(function)), *self.wrapped(self._signature(function)), "{"]
+        used = {node for expr in p.expressions_in(function.body) for node in postorder(expr)}
+        lines += [f"{INDENT}(void){a.name};" for a in function.arguments if p.Local(a.name) not in used]
+        if function.role in ("solver", "procedure"):
+            for kind, start, form in (
+                ("number", "double", "{} = 0"),
+                ("whole", "long", "{} = 0"),
+                ("numbers", "double", "*{} = NULL"),
+            ):
+                names = [form.format(name) for name, its in function.variables.items() if its == kind]
+                lines += [INDENT + line for line in self.wrapped(f"{start} {', '.join(names)};") if names]
+        ending = [f"{INDENT}free({name});" for name in self._arrays if function.role == "procedure"]
+        return [*lines, *self.block(function.body), *ending, "}"]
+
+    def statement(self, statement: p.Statement) -> list[str]:
+        if isinstance(statement, p.Assign) and self._function.role in ("query", "formula"):
+            return self.wrapped(f"const double {self.number(statement.target)} = {self.number(statement.value)};")
+        return super().statement(statement)
+
+    def returned(self, value: str) -> list[str]:
+        if not self._arrays:
+            return super().returned(value)
+        steps = [*self.wrapped(f"const double outcome = {value};"), " ".join(f"free({name});" for name in self._arrays)]
+        return ["{", *(INDENT + line for line in (*steps, "return outcome;")), "}"]
+
+    def text(self) -> str:
+        lines = [
+            *self._comment([*self.program.comment, "Link with -lm."]),
+            "",
+            "#include <math.h>",
+            "#include <stdlib.h>",
+            "",
+        ]
+        for data in self.program.tables:
+            kind = "int" if is_whole_table(data) else "double"
+            lines += [f"static const {kind} {self.program.names[data]}[] = {{", *self.rows(data), "};", ""]
+        return "\n".join(lines) + "\n" + self.functions()
+
+    def header(self) -> str:
+        declarations = [
+            [*self._comment(self.described(f)), *self.wrapped(self._signature(f) + ";"), ""]
+            for f in self.program.queries
+        ]
+        guard = "RBL_" + hashlib.sha256(repr(declarations).encode()).hexdigest()[:12].upper()
+        lines = [*self._comment(self.program.comment), "", f"#ifndef {guard}", f"#define {guard}", ""]
+        lines += ["#ifdef __cplusplus", 'extern "C" {', "#endif", ""]
+        lines += [line for declaration in declarations for line in declaration]
+        return "\n".join([*lines, "#ifdef __cplusplus", "}", "#endif", "", "#endif", ""])
