@@ -94,7 +94,8 @@ def _failures(curve: Curve, times: Array, measure: Measure) -> Estimate:
         instants, chances = falls_of(curve, float(times.max(initial=0.0)))
         order = np.argsort(instants)
         jumps = np.append(0.0, np.cumsum(chances[order]))[np.searchsorted(instants[order], times * (1 + SAME), "right")]
-        later = Estimate(area + jumps, spread + 1e-11 * jumps, weakest(curve.method, "numeric"))
+        doubt = 2 * curve.at(instants).error.sum() + 1e-11 * jumps
+        later = Estimate(area + jumps, spread + doubt, weakest(curve.method, "numeric"))
     return Estimate(start.value + later.value, start.error + later.error, weakest(start.method, later.method))
 
 

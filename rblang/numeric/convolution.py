@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array, Curve
 from rblang.numeric.densities import NEGLIGIBLE, SAME
 from rblang.numeric.laws import Flow, Law, flow_of, law_of
@@ -17,6 +18,8 @@ Kernel = Callable[[Array, Array], tuple[Array, Array]]
 
 _LADDER = np.array([-690.0, -120, -32, -10, -3, 3, 10, 32, 120, 690])
 _TOLERANCE = 2e-11
+_MOST_CORNERS = 48
+_MOST_WORK = 40_000_000
 _TIMES_AT_ONCE = 200_000
 
 
@@ -50,7 +53,8 @@ def integral(starts: Law, kernel: Kernel, times: Array, cuts: Array, marks: Arra
     row, jump = np.nonzero(times[:, None] > starts.jumps)
     if len(row):
         found = kernel(starts.jumps[jump], times[row] - starts.jumps[jump])
-        value, error = (np.bincount(row, np.nan_to_num(a, posinf=0) * starts.masses[jump], len(times)) for a in found)
+        for total, part in zip((value, error), found, strict=True):
+            np.add.at(total, row, np.nan_to_num(part, posinf=0) * starts.masses[jump])
     if starts.before[-1] > 0:
         own = starts.landmarks()
         size = max(1, _TIMES_AT_ONCE // ((1 + cuts.shape[1] + len(starts.bends)) * (10 + len(own) + marks.shape[1])))
@@ -69,12 +73,14 @@ def _over_density(
     """Each stretch between corners is integrated over the log of the odds, which tames both its ends."""
     ends = times[:, None]
     edges = np.sort(np.clip(np.hstack([0 * ends, cuts, np.tile(starts.bends, (len(times), 1)), ends]), 0, ends))
-    row, column = np.nonzero(np.diff(edges) > 4e-16 * edges[:, 1:])
+    row, column = np.nonzero((np.diff(edges) > 4e-16 * edges[:, 1:]) & (edges[:, :-1] < starts.end * (1 - 10 * SAME)))
     low, high = edges[row, column], edges[row, column + 1]
     width, rest = high - low, times[row] - high
     places = np.log((marks[row] - low[:, None]) / (high[:, None] - marks[row]))
     grid = np.sort(np.hstack([np.where(np.abs(places) < 690, places, 690), np.tile(_LADDER, (len(row), 1))]))
-    grid = np.clip(grid, np.where(low > 0, -40, -690)[:, None], np.where(rest > 0, 40, 690)[:, None])
+    # Beside a corner there is nothing to see far below the scale of the corner's own time.
+    nearest, farthest = np.minimum(np.log(low / width), 0) - 120, np.maximum(np.log(width / rest), 0) + 40
+    grid = np.clip(grid, np.maximum(nearest, -690)[:, None], np.minimum(farthest, 690)[:, None])
     stretch, column = np.nonzero(np.diff(grid) > 0)
 
     def integrand(points: Array, tags: Index) -> tuple[Array, Array]:
@@ -82,7 +88,8 @@ def _over_density(
         remaining = width[which] / (1 + odds)
         share = odds / (1 + odds)
         start, since = low[which] + width[which] * share, rest[which] + remaining
-        weight = starts.table.at(start.ravel())[0] * (remaining * share).ravel()
+        origins = np.repeat(low[which], points.shape[1])
+        weight = starts.table.at(origins, (width[which] * share).ravel())[0] * (remaining * share).ravel()
         values, noise = (np.nan_to_num(a * weight, posinf=0.0) for a in kernel(start.ravel(), since.ravel()))
         return values.reshape(1, *points.shape), noise.reshape(1, *points.shape)
 
@@ -100,11 +107,20 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
 
     reach = starts.end + runner.end if runner.end else 0.0
 
+    work = 0
+    if len(ages.corners) - len(lasts) > _MOST_CORNERS and runner.end:
+        raise _too_rough()
+
     def weight(start: Array, since: Array) -> tuple[Array, Array]:
         return factor(start, since) if factor else (np.ones(len(start)), np.zeros(len(start)))
 
     def kernel(start: Array, since: Array) -> tuple[Array, Array]:
-        (values, noise), (scale, blur) = runner.kernel(start, since), weight(start, since)
+        nonlocal work
+        if (work := work + len(start)) > _MOST_WORK:
+            raise _too_rough()
+        if factor is None:
+            return runner.kernel(start, since)
+        (values, noise), (scale, blur) = runner.kernel(start, since), factor(start, since)
         return values * scale, noise * scale + values * blur
 
     def starts_at(times: Array, reached: Array) -> Array:
@@ -115,7 +131,7 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
         value, error = np.zeros((2, len(times)))
         if len(here := np.flatnonzero(times < reach)):
             marks = starts_at(times[here], ages.probes)
-            value[here], error[here] = integral(starts, kernel if factor else runner.kernel, times[here], cuts[here], marks)
+            value[here], error[here] = integral(starts, kernel, times[here], cuts[here], marks)
         for start, chance in zip(starts_at(times, lasts).T, chances, strict=True):
             here = (start > 0) & (start < times * (1 + SAME * (lag == 1)))
             rate = starts.table.at(start[here])[0] * chance / abs(lag)
@@ -136,6 +152,11 @@ def failures(starts: Law, runner: Runner, factor: Kernel | None = None, corners:
     bends = sums(np.concatenate([starts.corners(np.inf), fixed]), ages.corners)
     probes = sums(np.concatenate([starts.peaks, starts.jumps]), np.concatenate([ages.probes, lasts]))
     return Flow(density, jumps, masses, bends, np.append(probes, starts.landmarks()), starts.blur + ages.drift)
+
+
+def _too_rough() -> NotApplicable:
+    message = "these lives have too many corners to integrate over them"
+    return not_applicable("too-large", message, hint="use `--method simulation`")
 
 
 def scaled(flow: Flow, factor: Callable[[Array], Array], shape: Flow | None = None, tie: int = 1) -> Flow:

@@ -24,10 +24,11 @@ def falls_of(curve: Curve, horizon: float) -> tuple[Array, Array]:
     return times[kept], chances[kept]
 
 
-def rise(curve: Curve, times: Array) -> Array:
-    """How far `down` jumps at each time."""
+def rise(curve: Curve, times: Array) -> tuple[Array, Array]:
+    """How far `down` jumps at each time, and the error of that."""
     before, after = curve.at(times * (1 - 3 * SAME)), curve.at(times * (1 + 3 * SAME))
-    return np.where(after.down < before.up, after.down - before.down, before.up - after.up)
+    change = np.where(after.down < before.up, after.down - before.down, before.up - after.up)
+    return change, before.error + after.error
 
 
 def with_rounding(integrand: Integrand, marks: Array) -> Integrand:
@@ -59,7 +60,7 @@ class Cycle:
 
     def _mean(self, integrand: Integrand) -> Array:
         areas, errors = integrate(with_rounding(integrand, self.edges), self.edges)
-        return np.array([[areas[-1]], [errors[-1]]]) / self.period
+        return np.array([[areas[-1] / self.period], [errors[-1] / self.period]])
 
     def chance(self) -> Array:
         """Up, down and error, as a column."""

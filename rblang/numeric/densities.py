@@ -46,10 +46,15 @@ class Axis:
             self.lowest = np.maximum(np.log(2 * SAME * self.starts / self.widths), -_FARTHEST)
         self.highest = np.append(np.log(self.widths[:-1] / (2 * SAME * corners)), _FARTHEST)
 
-    def place(self, times: Array) -> tuple[Index, Array]:
+    def place(self, times: Array, beyond: Array | None = None) -> tuple[Index, Array]:
+        """Of the times, or of a little `beyond` them in the same segment, which their sum would round away."""
         segment = np.searchsorted(self.starts, times, side="right") - 1
-        rest = np.where(segment == self.last, 1.0, self.ends[segment] - times) if self.last else 1.0
-        return segment, np.clip(np.log((times - self.starts[segment]) / rest), -700.0, 700.0)
+        since, rest = times - self.starts[segment], self.ends[segment] - times
+        if beyond is None:
+            since = np.maximum(since, 5e-17 * self.starts[segment])
+        else:
+            since, rest = since + beyond, np.maximum(rest - beyond, 0.0)
+        return segment, np.clip(np.log(since / np.where(segment == self.last, 1.0, rest)), -700.0, 700.0)
 
     def time(self, segment: Index, place: Array) -> tuple[Array, Array]:
         """The time, and its slope in the place."""
@@ -85,9 +90,9 @@ class DensityTable:
         self.panels = Panels(segment, low, high)
         self.coefficients, self.relative = np.ascontiguousarray(coefficients.T), relative
 
-    def at(self, times: Array) -> tuple[Array, Array]:
+    def at(self, times: Array, beyond: Array | None = None) -> tuple[Array, Array]:
         """The density and its relative error."""
-        which, shares = self.panels.find(*self.axis.place(times))
+        which, shares = self.panels.find(*self.axis.place(times, beyond))
         return np.exp(series_at(self.coefficients, which, shares)), self.relative[which]
 
 

@@ -59,7 +59,7 @@ class OddsTable:
         """The series, each time's panel and share of it, the error of the odds there, and the time per share."""
         segment, place = self.axis.place(times)
         stretches, pieces = self.stretches, []
-        for which in np.flatnonzero(np.bincount(stretches.find(segment, place)[0])):
+        for which in np.flatnonzero(np.bincount(stretches.find(segment, place)[0])).tolist():
             if which not in self.fitted:
                 self.fitted[which] = self._fit(stretches.segment[which], stretches.low[which], stretches.high[which])
             pieces += self.fitted[which]
@@ -89,7 +89,7 @@ class OddsTable:
         with np.errstate(all="ignore"):
             series, panel, shares, blur, pace = self._located(times)
             up, down = _chances(series_at(series[:-1], panel, shares))
-            slope = series_at(np.polynomial.chebyshev.chebder(series[:-1], scl=2), panel, shares)
+            slope = series_at(np.polynomial.chebyshev.chebder(series[:-1], scl=2).astype(float), panel, shares)
             spread = np.fmin(up * down * (blur + 1e-14) * (2 * _ORDER + np.abs(slope)), 100 * series[-1][panel]) / pace
             return up * down * np.maximum(slope, 0.0) / pace, spread
 

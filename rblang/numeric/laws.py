@@ -125,7 +125,7 @@ class Law(Life):
             panel, high = np.repeat(panel, pieces), low + step
         self.cells, self.cell_times = Panels(table.panels.segment[panel], low, high), times[:, _ORDER // 2]
         self.series = transform @ values.T
-        self.areas = np.polynomial.chebyshev.chebint(self.series, lbnd=-1, scl=0.5)
+        self.areas = np.polynomial.chebyshev.chebint(self.series, lbnd=-1, scl=0.5).astype(float)
         self.cell_masses, self.moments = values @ weights, (values * times) @ weights
         errors = self.cell_masses * (table.relative[panel] + 1e-14) + misfit
         self.before, self.after = _sums(self.cell_masses)
@@ -195,7 +195,8 @@ class Law(Life):
         """Where the probability gathers: the tops of the density, on a logarithmic scale of time."""
         heights = self.cell_masses / (self.cells.high - self.cells.low)
         tops = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]) & (heights[1:-1] > 1e-14 * self.total)
-        return self.cell_times[1:-1][tops]
+        peaks: Array = self.cell_times[1:-1][tops]
+        return peaks
 
     @cached_property
     def _quantiles(self) -> Array:

@@ -119,8 +119,10 @@ class SystemCurve(Curve):
             birnbaum = sensitivities(self.plan, parts.up, parts.down)[2]
             value[here] = (birnbaum * rates).sum(axis=0)
             if self.method != "exact":
-                relative = np.nan_to_num(parts.error / np.minimum(parts.up, parts.down), posinf=0.0).sum(axis=0)
-                spread[here] = (birnbaum * errors).sum(axis=0) + value[here] * relative
+                relative = np.nan_to_num(parts.error / np.minimum(parts.up, parts.down), posinf=1e100).sum(axis=0)
+                absolute = (rates * (parts.error.sum(axis=0) - parts.error)).sum(axis=0)
+                inherited = np.nan_to_num(np.fmin(value[here] * relative, absolute), posinf=0.0)
+                spread[here] = (birnbaum * errors).sum(axis=0) + inherited
         return Estimate(value, spread, weakest(self.method_at(times), *(each.method for each in others.values())))
 
     def falls(self, horizon: float) -> tuple[Array, Array]:
@@ -130,10 +132,11 @@ class SystemCurve(Curve):
         times = distinct(np.concatenate([np.empty(0), *(when for when, _ in falls)]))
         for curve, (when, chances) in zip(curves, falls, strict=True) if len(times) else ():
             own = np.bincount(np.searchsorted(times, when * (1 + 1e-10)) - 1, chances, len(times))
-            if (np.abs(rise(curve, times) - own) > 1e-7 * own + 1e-9 * own.max() + 1e-11).any():
+            change, doubt = rise(curve, times)
+            if (np.abs(change - own) > 2 * doubt + 1e-7 * own + 1e-11).any():
                 message = "one part can fail at the very instant at which another is restored"
                 raise not_applicable("simultaneous", message, hint="move one of the fixed times a little")
-        return times, rise(self, times)
+        return times, rise(self, times)[0]
 
     def _members(self) -> list[Lives | Curve]:
         return [*(lives for lives, _, _ in self.groups), *dict.fromkeys(self.curves.values())]

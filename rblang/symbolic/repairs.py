@@ -79,11 +79,12 @@ class Repaired(Law):
         if component.inspection:
             if (forms := long_run(component, guarded=False)) is None:
                 raise no_closed_form(f"the long run of `{component.title}` is a sum over its tests", component.span)
-            return LongRun(*map(context.term, (forms.up, forms.down, forms.frequency)))
+            return LongRun(context.term(forms.up), context.term(forms.down), context.term(forms.frequency))
         assert component.life
         life = self._mean(component.life, component.replace_at)
         outage = self._mean(component.repair, None)
-        return LongRun(*(div(each, add(life, outage)) for each in (life, outage, 1)))
+        cycle = add(life, outage)
+        return LongRun(div(life, cycle), div(outage, cycle), div(1, cycle))
 
     def _mean(self, law: Distribution | None, replace_at: Expr | None) -> Expr:
         assert law

@@ -27,6 +27,12 @@ def test_cold_spares_with_an_infinite_density_add_up(count):
     assert model.evaluate("time_to(x, unreliability = 1e-6)").value == close(law.ppf(1e-6), 1e-8)
 
 
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_density_that_is_infinite_after_a_delay(count):
+    delayed, plain = (standby_text([unit(weibull(0.7, 200, delay))] * count, 1) for delay in (50, 0))
+    holds(delayed, "reliability(x, 400)", value(plain, f"reliability(x, {400 - 50 * count})"), 1e-8)
+
+
 def test_several_places_count_their_renewals():
     exactly = -np.diff(np.append(1, special.gammainc(0.4 * np.arange(1, 8), 1.5)))
     expected = np.convolve(exactly, exactly)[:5] @ 0.9 ** np.arange(5)

@@ -14,6 +14,7 @@ from tests.support import close, refusal, value
 def holds(text, expression, expected, rel):
     """Near enough, and within its own error."""
     found = rblang.loads(text).evaluate(expression)
+    assert found.method != "simulation"
     assert found.value == close(expected, rel)
     assert abs(found.value - expected) <= found.error + 1e-12 * expected
 

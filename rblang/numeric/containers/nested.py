@@ -154,10 +154,12 @@ class NestedCurve(Curve):
     def mean(self) -> Estimate | None:
         """One integral more than for the chances, in place of their integral over time."""
         layout, forever = self.layout, np.array([math.inf])
-        if not self.ends:
+        if min(self.speeds) == 0 or self.at(forever).up[0] > 0:
             return None
         with np.errstate(all="ignore"):
             for element in self.elements:  # a heavy tail would hide between the nodes
+                if element.never == element.start.up[0]:
+                    continue
                 far = element.life.time_at(np.array([1e-12]), np.array([1 - 1e-12]))[0]
                 if not far < 1e5 * mean_life(element.life).value < math.inf:
                     return None

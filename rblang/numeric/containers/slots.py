@@ -24,12 +24,12 @@ class SlotsCurve(Curve):
         life = _started(spare, sound) if dead and sound else spare
         self.copies = Counter(active)
         # For each place, the laws of the times of its first, second and later failures.
-        self.failures: dict[Curve, list[Law]] = {}
+        self.laws: dict[Curve, list[Law]] = {}
         for first in self.copies:
-            laws = self.failures[first] = [law_of(first)]
+            laws = self.laws[first] = [law_of(first)]
             for _ in range(spares):
                 laws.append(added(laws[-1], life) if sound else laws[-1])
-        self.blur = sum(count * self.failures[first][-1].blur for first, count in self.copies.items())
+        self.blur = sum(count * self.laws[first][-1].blur for first, count in self.copies.items())
 
     def _counts(self, times: Array, rates: bool) -> tuple[Array, Array, Array, Array]:
         """The chance of each total of failures and of more, the rate of leaving each total, and the error."""
@@ -37,9 +37,9 @@ class SlotsCurve(Curve):
         total, leaving = np.zeros((2, size, len(times)))
         total[0], beyond, error = 1.0, np.zeros(len(times)), np.zeros(len(times))
         for first, copies in self.copies.items():
-            up, down, spread = np.array([law.at(times) for law in self.failures[first]]).swapaxes(0, 1)
+            up, down, spread = np.array([law.at(times) for law in self.laws[first]]).swapaxes(0, 1)
             exactly = np.vstack([up[:1], np.where(down[:-1] < up[1:], down[:-1] - down[1:], up[1:] - up[:-1]).clip(0)])
-            rate = np.array([law.intensity(times).value for law in self.failures[first]]) if rates else None
+            rate = np.array([law.intensity(times).value for law in self.laws[first]]) if rates else None
             error = np.maximum(error, np.nan_to_num(spread / np.minimum(up, down).clip(1e-100)).max(axis=0))
             for _ in range(copies):
                 beyond = beyond + (total * down[::-1]).sum(axis=0)
@@ -70,10 +70,10 @@ class SlotsCurve(Curve):
         return Estimate(value, np.nan_to_num(value * 10 * self.blur, posinf=0.0), "numeric")
 
     def landmarks(self) -> Array:
-        return np.unique(np.concatenate([laws[i].landmarks() for laws in self.failures.values() for i in (0, -1)]))
+        return np.unique(np.concatenate([laws[i].landmarks() for laws in self.laws.values() for i in (0, -1)]))
 
     def corners(self, horizon: float) -> Array:
-        return np.unique(np.concatenate([law.corners(horizon) for laws in self.failures.values() for law in laws]))
+        return np.unique(np.concatenate([law.corners(horizon) for laws in self.laws.values() for law in laws]))
 
 
 def _convolved(first: Array, second: Array) -> Array:

@@ -33,7 +33,8 @@ class Exponential(Maintained):
     def _limit(self) -> Limit:
         if not (self.rate or self.interval):
             return Limit(*self._values(np.zeros(1))[:3, 0])
-        return Limit(*map(self.scope.number, (self.limit.up, self.limit.down, self.limit.frequency)))
+        up, down, frequency = map(self.scope.number, (self.limit.up, self.limit.down, self.limit.frequency))
+        return Limit(up, down, frequency)
 
     def downtime(self, times: Array) -> Estimate:
         return Estimate(self.scope.array(self.forms.downtime, {TIME: times}))

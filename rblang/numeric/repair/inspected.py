@@ -23,6 +23,7 @@ from rblang.numeric.quadrature import integrals_to
 from rblang.numeric.repair.base import Limit, Maintained, alternating, from_means, periods, product, renewals, ticks
 
 _ORDER = 16
+_MOST_CORNERS = 12
 _MOST_TESTS = 1 << 17
 _MOST_WORK = 200_000_000
 
@@ -52,9 +53,12 @@ class Inspected(Maintained):
         times, masses = jumps_of(self.repair)
         if len(times) == 1 and masses[0] == 1:
             return _Delayed(self.life, float(times[0]))
+        if len(self.life.corners(1e200)) > _MOST_CORNERS:
+            message = "tests, a repair time that varies and a life with many corners cannot be solved together"
+            raise not_applicable("too-large", message, hint="use `--method simulation`, or a `fixed` repair time")
         return added(self.repair, self.life)
 
-    def _terms(self, lags: Array, phases: Array) -> Array:
+    def _terms(self, lags: Index, phases: Array) -> Array:
         """Up, down, intensity and error, at a phase of the interval that lies so many after a finding."""
         since = (lags * self.interval + phases).ravel()
         mended, now = self.repair.at(since), self.cycle.at(since * (1 + 1e-15))
@@ -69,7 +73,7 @@ class Inspected(Maintained):
         ]
         return np.reshape(found, (4, *np.broadcast(lags, phases).shape))
 
-    def _cycle_at_tests(self, lags: Array) -> Chance:
+    def _cycle_at_tests(self, lags: Index) -> Chance:
         """A test finds what fails at its very instant, but nothing that its own repair has put in."""
         distinct_lags, which = np.unique(lags, return_inverse=True)
         up, down, spread = self.cycle.at(distinct_lags * self.interval * (1 + 1e-15))
@@ -154,7 +158,7 @@ class Inspected(Maintained):
         found[1] += phases / self.interval * self.cycle.at(edge + phases / 2).up
         found[2] += self.cycle.at(edge + phases).up / self.interval
         bend = np.abs(np.diff(self.cycle.at(edge + self.interval * np.arange(3)).up, 2))
-        found[3:] += bend / [[1], [self.interval]]
+        found[3:] += bend / np.array([[1.0], [self.interval]])
         return found
 
     @cached_property

@@ -7,6 +7,7 @@ for a failure and then a race between its repair and a second failure.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def regenerative_mttf(item: Item, dependencies: Dependencies, scope: Scope) -> E
         rest = math.fsum(rates[:position] + rates[position + 1 :])
         if not rest:
             return None
-        race, spread = scope.solved(("race", unit.repair, rest), lambda r=unit.repair, s=rest: _race(scope.life(r), s))
+        race, spread = scope.solved(("race", unit.repair, rest), partial(_race, scope.life(unit.repair), rest))
         length, risk = length + idle[position] * race, risk + idle[position] * rest * race
         blur = max(blur, spread / race if race else 0.0)
     return Estimate(length / risk, 2 * blur * length / risk, "numeric") if risk else Estimate(math.inf)

@@ -62,22 +62,27 @@ class Renewal(Maintained):
             (level for level in range(2, int(np.nanmax(levels, initial=0))) if self._is_settled(level)), None
         )
         if settled is not None:
-            window, (up, down, frequency, blur, _) = self._window(settled), self.limit
+            window, (up, down, frequency, blur, _) = self._late(settled), self.limit
             gaps = np.abs(window[1:3] - [[down], [frequency]]) + window[3:] + blur * np.array([[down], [frequency]])
-            found[:, levels > settled] = np.array([[up, down, frequency, *gaps[:, gaps.shape[1] // 2 :].max(axis=1)]]).T
+            found[:, levels > settled] = np.array([[up, down, frequency, *gaps.max(axis=1)]]).T
         for level in np.unique(levels[levels <= (math.inf if settled is None else settled)])[::-1]:
             here, horizon = levels == level, cycle * 4.0**level
             found[:, here] = interpolated(self._window(int(level)), times[here] / horizon)
-            found[:2, here] += self._after_jumps(times[here], horizon)
+            found[:3, here] += self._after_jumps(times[here], horizon)
         if not times.all():
             zero = np.zeros(1)
-            (_, failed), (_, restored) = self._jumps(0.0)
-            rates = [restored.sum(), failed.sum() * self.life.at(zero).down[0]]
-            pairs = zip(rates, (self.life, self.repair), strict=True)
-            found[2, times == 0] = sum(rate * law.intensity(zero).value[0] for rate, law in pairs if rate)
-            found[:2, times == 0] = self._after_jumps(zero, 0.0)
+            found[:3, times == 0] = self._after_jumps(zero, 0.0)
+            if failing_again := self._jumps(0.0)[0][1].sum() * self.life.at(zero).down[0]:
+                found[2, times == 0] += failing_again * self.repair.intensity(zero).value
         up, down = found[:2].clip(0.0, 1.0)
         found[:3] = np.where(up < down, up, 1 - down), np.where(up < down, 1 - up, down), found[2].clip(0.0)
+        return found
+
+    def _late(self, level: int) -> Array:
+        """The values over the second half of a window."""
+        shares, horizon = np.linspace(0.5, 1.0, 509), self.scales[0] * 4.0**level
+        found = interpolated(self._window(level), shares)
+        found[:3] += self._after_jumps(shares * horizon, horizon)
         return found
 
     def _is_settled(self, level: int) -> bool:
@@ -85,8 +90,7 @@ class Renewal(Maintained):
             up, down, frequency, _, _ = self.limit
         except NotApplicable:
             return False
-        window = self._window(level)
-        late = window[:, window.shape[1] // 2 :]
+        late = self._late(level)
         allowed = _TOLERANCE / 10 * np.array([[min(up, down)], [frequency]]) + np.median(late[3:], axis=1)[:, None]
         return frequency > 0 and bool((np.abs(late[1:3] - [[down], [frequency]]) <= allowed).all())
 
@@ -107,12 +111,14 @@ class Renewal(Maintained):
         return self.events[known]
 
     def _after_jumps(self, times: Array, horizon: float) -> Array:
-        """The chances of being up, and down, ever since an event at a fixed time."""
-        found = np.zeros((2, len(times)))
-        for side, law, jumps in zip(found, (self.life, self.repair), self._jumps(horizon)[::-1], strict=True):
+        """The chances of being up, and down, ever since an event at a fixed time, and the rate of failing then."""
+        found = np.zeros((3, len(times)))
+        for side, (law, jumps) in enumerate(zip((self.life, self.repair), self._jumps(horizon)[::-1], strict=True)):
             for jump, mass in zip(*jumps, strict=True):
-                since = times * (1 + SAME) - jump
-                side[since >= 0] += mass * law.at(since[since >= 0]).up
+                since = times * (1 + 1e-15) - jump
+                found[side, since >= 0] += mass * law.at(since[since >= 0]).up
+                if side == 0:
+                    found[2, since >= 0] += mass * law.intensity(since[since >= 0]).value
         return found
 
     def _window(self, level: int) -> Array:
@@ -132,7 +138,9 @@ class Renewal(Maintained):
                 grids.append(self._on_grid(laws, horizon, 2 * cells))
                 window = extrapolated(*grids[-3:])
                 used = window[:, cells // 4 :]
-                scale = np.array([np.minimum(used[0] + 1e-6, used[1]).max(), 10 * used[2].max()])
+                scale = np.array(
+                    [np.minimum(used[0] + 1e-6, used[1]).max(), 10 * max(used[2].max(), 0.01 / max(cycle, horizon))]
+                )
                 if 2 * cells >= _FINEST or (used[3:].max(axis=1) <= _TOLERANCE * scale + 1e-15).all():
                     break
             self.windows[level] = window
@@ -147,11 +155,13 @@ class Renewal(Maintained):
         failures, starts = self._events(life, repair)
         fixed = [law.binned_jumps(cells) for law in laws]
         if fixed[0].any():
-            failures, starts = np.array([failures, starts]) - self._events(*fixed)
+            timed = self._events(*fixed)
         else:
-            failures[0] -= self.start
-            starts -= self.start * fixed[1] + (1 - self.start) * (np.arange(size) == 0)
-        return np.array([product(starts, works, size), product(failures, waits, size), failures / step])
+            zero = np.arange(size) == 0
+            timed = np.array([self.start * zero, self.start * fixed[1] + (1 - self.start) * zero])
+        failures, starts = failures - timed[0], starts - timed[1]
+        later = failures - product(timed[1], life - fixed[0], size)
+        return np.array([product(starts, works, size), product(failures, waits, size), later / step])
 
     def _events(self, life: Array, repair: Array) -> Array:
         size = len(life)
