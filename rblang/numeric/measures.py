@@ -60,12 +60,13 @@ def _check(measure: Measure, arguments: Arguments, scope: Evaluator) -> None:
         dependencies = measure.dependencies
         conditions = scope.planned(("conditions", item, dependencies), lambda: conditions_of(item, dependencies))
         scope.solved(("conditions", item, dependencies), lambda: scope.check(conditions))
-        if "t" not in arguments and measure.name in ("reliability", "unreliability", *IMPORTANCES):
-            check_timeless(measure)
+        check_timeless(measure)
 
 
 def check_timeless(measure: Measure) -> None:
     """Importance without a time is that of the long run, which says nothing of what is never repaired."""
+    if "t" in measure.keys or measure.name not in ("reliability", "unreliability", *IMPORTANCES):
+        return
     changing = changing_with_time(measure.item, measure.dependencies)
     if measure.name in IMPORTANCES:
         changing = [each for each in changing if isinstance(each, Component) and not each.repairable]

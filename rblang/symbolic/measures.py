@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from rblang.diagnostics import NotApplicable, error
 from rblang.ir.expressions import INFINITY, ONE, TIME, ZERO, Expr, postorder
-from rblang.ir.measures import IMPORTANCES, Measure
+from rblang.ir.measures import Measure
 from rblang.numeric.measures import FIRST_FAILURE, check_timeless
 from rblang.plan.plan import Question
 from rblang.symbolic.context import Context
@@ -30,8 +30,7 @@ def measure_term(measure: Measure, operands: list[Expr], context: Context) -> Ex
     time = arguments.get("t", INFINITY)
     if isinstance(subject, Expr):
         return _of_chains(name, subject, time, context)
-    if "t" not in arguments and name in ("reliability", "unreliability", *IMPORTANCES):
-        check_timeless(measure)
+    check_timeless(measure)
     if name in FIRST_FAILURE:
         return _first_failure(measure, arguments, context)
     if name in _OF_STATES or name in _RHYTHMS:

@@ -113,6 +113,8 @@ def _way_out(span: Span, expected: Collection[str], first: Span) -> str:
         return "`with` binds loosest: put it in brackets, as `(a with (k = 1)) - b`"
     if word in ("<", "<=", ">", ">=", "==", "!=") and "and" in expected:
         return "join two comparisons with `and`"
+    if re.search(r"\b(if|not)$", before):
+        return "after an operator, `if` and `not` need brackets, as in `1 + (if c then a else b)`"
     if before.endswith("%") and word.strip():
         return "`%` means per cent; the remainder is `mod(a, b)`"
     if word[:1].isdigit() and before[-1:].isdigit():

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from rblang.codegen.lower.terms import Chance, call, closure, decline, refused, times, total
+from rblang.codegen.lower.terms import Chance, call, closure, decline, refused, smooth_decline, times, total
 from rblang.codegen.program import cannot
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import DOWN, UP, Distribution, Mixture, Parametric
@@ -42,13 +42,17 @@ class _Running:
 
 @dataclass(frozen=True)
 class _History:
-    """The first `unchecked` running units may yet turn out to have failed at time 0."""
+    """The first `unchecked` running units may yet turn out to have failed at time 0.
+
+    `switch` is its chance at the last handover.
+    """
 
     running: tuple[_Running, ...]
     spares: tuple[Unit, ...]
     now: Expr
     left: Expr
     unchecked: int
+    switch: Chance = _NEW
 
 
 def container_chance(container: Container, time: Expr, lowering: Lowering) -> Chance:
@@ -120,7 +124,7 @@ class _Histories:
             speeds = self.speeds(member, history)
             ages = [age + times(speed, wait) for age, speed in zip(member.ages, speeds, strict=True)]
             running.append(replace(member, ages=tuple(ages), known=self.aged(member.unit, ages, speeds)))
-        return _History(tuple(running), history.spares, history.now + wait, history.left - wait, 0)
+        return _History(tuple(running), history.spares, history.now + wait, history.left - wait, 0, history.switch)
 
     def onward(self, history: _History) -> Chance:
         """The outcome at the end, together with the running units' having worked so far."""
@@ -131,16 +135,24 @@ class _Histories:
         ups = [member.known.up for member in end.running]
         rate = total(times(m.known.rate, self.fatal(end, i)) for i, m in enumerate(end.running))
         if len(history.running) + len(history.spares) == self.top.need:
-            before = [member.known for member in history.running]
-            falls = (
-                times(*ups[:i], decline(b, m.known), *(o.up for o in before[i + 1 :]))
-                for i, (b, m) in enumerate(zip(before, end.running, strict=True))
+            return _mixed(
+                (history.switch.up, Chance(times(*ups), self.last_failure(history, end), ZERO)),
+                (ONE, Chance(ZERO, ZERO, rate)),
             )
-            return Chance(times(*ups), total(falls), rate)
         if history.unchecked:
             return self.from_start(history)
         failures = [(ONE, self.next_failure(history, i)) for i in range(len(history.running))]
-        return _mixed((ONE, Chance(times(*ups), ZERO, rate)), *failures)
+        return _mixed((ONE, Chance(times(history.switch.up, *ups), ZERO, rate)), *failures)
+
+    def last_failure(self, history: _History, end: _History) -> Expr:
+        """The chance that the running units have worked so far, and one of them fails by the end."""
+        start, middle, falls = self.later(history, ZERO), self.later(history, history.left / 2), []
+        for i, member in enumerate(history.running):
+            before = member.known._replace(rate=start.running[i].known.rate)
+            fall = smooth_decline(before, middle.running[i].known, end.running[i].known, history.left)
+            others = [*end.running[:i], *history.running[i + 1 :]]
+            falls.append(times(fall, *(other.known.up for other in others)))
+        return total(falls)
 
     def from_start(self, history: _History) -> Chance:
         i = history.unchecked - 1
@@ -210,10 +222,11 @@ class _Histories:
         handover, ways, skipped = self.lowering.scalar(self.top.handover), [], ONE
         for place, unit in enumerate(history.spares):
             spare = self.waiting(unit, history.now)
-            taken = replace(history, running=(*others, spare), spares=history.spares[place + 1 :])
-            ways.append((times(handover, switch.up, skipped), taken))
+            taken = replace(history, running=(*others, spare), spares=history.spares[place + 1 :], switch=switch)
+            ways.append((times(handover, skipped), taken))
             skipped = times(skipped, spare.known.down)
-        lost = switch.down + times(switch.up, 1 - handover + times(handover, skipped)) if history.spares else ONE
+        lost = decline(history.switch, switch) + times(switch.up, 1 - handover + times(handover, skipped))
+        lost = lost if history.spares else history.switch.up
         return [way for way in ways if way[0] != ZERO], times(alive, lost)
 
     def fatal(self, history: _History, i: int) -> Expr:

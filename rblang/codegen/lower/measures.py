@@ -9,7 +9,7 @@ from typing import Any
 
 from rblang.codegen.lower.chains import ChainCode
 from rblang.codegen.lower.items import Lowering
-from rblang.codegen.lower.terms import Chance, call, closure, decline
+from rblang.codegen.lower.terms import Chance, call, closure, smooth_decline
 from rblang.codegen.program import Call, Closure, Refused, cannot
 from rblang.diagnostics import NotApplicable, Unbound
 from rblang.ir.calculus import differentiate
@@ -33,7 +33,7 @@ from rblang.ir.expressions import (
     substitute,
 )
 from rblang.ir.items import Component, Holds, Item
-from rblang.ir.measures import IMPORTANCES, Binder, Measure, Solve
+from rblang.ir.measures import Binder, Measure, Solve
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.measures import FIRST_FAILURE, check_timeless
 from rblang.plan import repairs
@@ -61,7 +61,7 @@ class Lowerer:
 
     def __init__(self, scope: Evaluator, loops: bool) -> None:
         self.scope, self.loops, self.folded = scope, loops, list[str]()
-        self.items = Lowering(scope, self.scalar, 2000 if loops else 50_000)
+        self.items = Lowering(scope, self.scalar, 800 if loops else 50_000)
         self._done: dict[Expr, Expr] = {}
 
     def scalar(self, root: Expr) -> Expr:
@@ -75,7 +75,7 @@ class Lowerer:
         return fold(root, visit) if root.args or isinstance(root, Measure) else root
 
     def _solved(self, node: Measure | Binder, operands: list[Expr]) -> Expr:
-        if isinstance(node, Measure) and "t" not in node.keys and node.name in ("reliability", "unreliability", *IMPORTANCES):
+        if isinstance(node, Measure):
             check_timeless(node)
         try:
             found = self._binder(node, operands) if isinstance(node, Binder) else self._guarded(node, operands)
@@ -231,8 +231,13 @@ class Lowerer:
             )
             if age is None:
                 return found
-            start = self.items.chance(measure.item, measure.dependencies, Question.RELIABILITY, age)
-            return Chance(found.up / start.up, decline(start, found) / start.up, found.rate / start.up)
+            start, middle = (
+                self.items.chance(measure.item, measure.dependencies, Question.RELIABILITY, each)
+                for each in (age, age + time / 2)
+            )
+            return Chance(
+                found.up / start.up, smooth_decline(start, middle, found, time) / start.up, found.rate / start.up
+            )
 
         if name == "mttf" and not age and (part := self._sole_part(measure, Question.RELIABILITY)):
             life = plain_life(part, Question.RELIABILITY)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from rblang.codegen.program import CAPTURED, VARIABLE, Call, Closure, Data, Element, Pack, Refused, Whole
-from rblang.ir.expressions import ONE, ZERO, Const, Expr, Op, Symbol, fold, op
+from rblang.ir.expressions import ONE, ZERO, Const, Expr, Op, Symbol, fold, op, postorder
 
 
 class Chance(NamedTuple):
@@ -32,11 +32,19 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 def decline(before: Chance, after: Chance) -> Expr:
     """The chance of failing between two times, from whichever side is small."""
-    return (
-        op("if", op("lt", after.down, before.up), after.down - before.down, before.up - after.up)
-        if before.down != ZERO
-        else after.down
-    )
+    if before.down == ZERO:
+        return after.down
+    return op("if", op("lt", after.down, before.up), after.down - before.down, before.up - after.up)
+
+
+def smooth_decline(before: Chance, middle: Chance, after: Chance, wait: Expr) -> Expr:
+    """The same, but by Simpson's rule on the density where the two chances are so near that their digits cancel."""
+    difference, simpson = decline(before, after), wait * (before.rate + 4 * middle.rate + after.rate) / 6
+    if before.down == ZERO or any(isinstance(node, Refused) for node in postorder(simpson)):
+        return difference
+    size = op("min", after.down, before.up)
+    agree = op("le", op("abs", simpson - difference), size / 10**14)  # they do not where the life jumps
+    return op("if", op("and", op("lt", difference, size / 10**4), agree), simpson, difference)
 
 
 def call(name: str, *arguments: Expr | int | Sequence[Expr]) -> Expr:

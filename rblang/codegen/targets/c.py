@@ -18,23 +18,24 @@ _TYPES = {
     "function": "double (*{})(double, const double *)",
 }
 _KEYWORDS = """
-    alignas alignof and asm auto bool break case catch char class compl const constexpr continue default delete do double
-    else enum explicit export extern false float for friend goto if inline int linux long main mutable namespace new not
-    nullptr operator or private protected public register restrict return short signed sizeof static struct switch
-    template this throw true try typedef typeid typename typeof union unix unsigned using virtual void volatile while xor
-    abort abs access alarm alloca assert atexit bcmp bcopy bsearch bzero calloc clock close ctime div ecvt errno exit fcvt
-    ffs fork free gcvt getenv gettext index kill labs ldiv link llabs lldiv malloc open pause pipe qsort raise rand random
-    read realloc realpath remove rename rindex select setenv signal signgam sleep srand stat system time uint ulong ushort
-    wait write NAN NULL INFINITY HUGE MAXFLOAT EOF
-"""
-_MATHS = """
-    a?(cos|sin|tan)h?|atan2|cbrt|ceil|copysign|drem|erfc?|exp(2|10|m1)?|f(abs|dim|inite|loor|ma|max|min|mod)|frexp|
-    [lt]?gamma|hypot|i?logb|[jy][01n]|ldexp|l?l?r(int|ound)|log(2|10|1p)?|modf|nan|nearbyint|next(after|toward)|pow|
-    rem(ainder|quo)|scalb(l?n)?|sign(bit|ificand)|sincos|sqrt|trunc|c(abs|arg|imag|onj|proj|real|a?(cos|sin|tan)h?|exp|log|pow|sqrt)
+    alignas alignof and asm auto bool break case catch char class compl const constexpr continue default delete do
+    double else enum explicit export extern false float for friend goto if inline int linux long main mutable
+    namespace new not nullptr operator or private protected public register restrict return short signed sizeof static
+    struct switch template this throw true try typedef typeid typename typeof union unix unsigned using virtual void
+    volatile while xor abort abs access alarm alloca assert atexit bcmp bcopy bsearch bzero calloc clock close ctime
+    div ecvt errno exit fcvt ffs fork free gcvt getenv gettext index kill labs ldiv link llabs lldiv malloc open pause
+    pipe qsort raise rand random read realloc realpath remove rename rindex select setenv signal signgam sleep srand
+    stat system time uint ulong ushort wait write NAN NULL INFINITY HUGE MAXFLOAT EOF
 """
 _LIBRARY = re.compile(
-    rf"({_MATHS})[fl]?|(M|FP|MATH|HUGE|EXIT|RAND|W)_\w+|\w+_t|is(alnum|alpha|ascii|digit|finite|inf|less\w*|greater\w*|lower|nan|normal|space|upper)"
-    r"|mem(chr|cmp|cpy|move|set)|str(n?(cat|cmp|cpy|dup|len)|r?chr|str|to\w+)|\w*(printf|scanf)|f?put(c|s|char)|ato[fil]|to(lower|upper)",
+    r"""( c?(a?(cos|sin|tan)h?|exp|log|pow|sqrt) | atan2 | cbrt | ceil | copysign | drem | erfc? | exp(2|10|m1)
+        | f(abs|dim|inite|loor|ma|max|min|mod) | frexp | [lt]?gamma | hypot | i?logb | [jy][01n] | ldexp | modf | nan
+        | l?l?r(int|ound) | log(2|10|1p) | nearbyint | next(after|toward) | rem(ainder|quo) | scalb(l?n)? | sincos
+        | sign(bit|ificand) | trunc | c(abs|arg|imag|onj|proj|real) )[fl]?
+    | (M|FP|MATH|HUGE|EXIT|RAND)_\w+ | (size|wchar|l*div|float|double|time|off|[gpu]?id|mode|key|dev|clock|u?int\d+)_t
+    | is(alnum|alpha|ascii|digit|finite|inf|less\w*|greater\w*|lower|nan|normal|space|upper) | to(lower|upper)
+    | mem(chr|cmp|cpy|move|set) | str(n?(cat|cmp|cpy|dup|len)|r?chr|str|to\w+) | \w*(printf|scanf) | f?put(c|s|char)
+    | ato[fil]""",
     re.VERBOSE,
 )
 

@@ -11,10 +11,10 @@ from rblang.codegen.targets.printer import INDENT, Printer
 from rblang.ir.expressions import Expr, Op
 
 _KEYWORDS = """
-    break case catch classdef continue do else elseif end endclassdef endenumeration endevents endfor endfunction endif
-    endmethods endparfor endproperties endspmd endswitch endwhile end_try_catch end_unwind_protect for function global if
-    otherwise parfor persistent return spmd switch try until unwind_protect unwind_protect_cleanup while
-    abs acos ans arrayfun asin atan ceil cos cosh double erfc exp expm1 floor gammaln Inf isempty log log1p max min NaN
+    break case catch classdef continue do else elseif end endclassdef endenumeration endevents endfor endfunction
+    endif endmethods endparfor endproperties endspmd endswitch endwhile end_try_catch end_unwind_protect for function
+    global if otherwise parfor persistent return spmd switch try until unwind_protect unwind_protect_cleanup while abs
+    acos ans arrayfun asin atan ceil cos cosh double erfc exp expm1 floor gammaln Inf isempty log log1p max min NaN
     nargin pi power result sin sinh size sqrt tan tanh zeros
 """
 _HELPERS = """\
@@ -65,7 +65,7 @@ class Octave(Printer):
         **{"assign": "{} = {};", "do": "{1} = {0};", "end": "end", "else": "else", "continue": " ..."},
         **{"for": "for {} = {}:{} - 1", "while": "while {}", "when": "if {}", "zeros": "{} = zeros(1, {});"},
     }
-    natives = dict(
+    natives: ClassVar = dict(
         [
             _native(
                 "add_moves",

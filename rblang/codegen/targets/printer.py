@@ -134,7 +134,8 @@ class Printer(Expressions, ABC):
             case p.Pack():
                 return self.forms["pack"].format(", ".join(map(self.number, operands)) or "0.0")
             case p.Closure():
-                return f"{self.forms['reference'].format(self.program.names[expr.label])}, {self.leaf(p.Pack(None, operands))}"
+                reference = self.forms["reference"].format(self.program.names[expr.label])
+                return f"{reference}, {self.leaf(p.Pack(None, operands))}"
             case p.Invoke():
                 return f"{self.number(operands[0])}({', '.join(map(self.number, operands[1:]))})"
             case p.Call():

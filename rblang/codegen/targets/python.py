@@ -117,7 +117,7 @@ class Python(Printer):
             *("callable", "float", "isinstance", "len", "list", "max", "min", "range", "slice", "zip"),
         }
     )
-    natives = dict(
+    natives: ClassVar = dict(
         [
             ("integral", _INTEGRAL),
             _native("erfc", "x", "return np.vectorize(math.erfc, otypes=[float])(x)[()]"),
