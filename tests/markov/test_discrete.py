@@ -90,3 +90,10 @@ def test_a_large_discrete_chain():
     assert value(text, "accumulated(c.x, 1000)") == close(0.25 * 999 * 500)
     assert value(text, "mttf(c)") == close(12_000)
     assert value(text, "accumulated(3000 - c.x, 1e9)") == close(4 * 3000 * 3001 / 2)
+
+
+def test_a_large_periodic_chain_does_not_seem_to_settle():
+    rules = "when on -> on = false, x = 0 @ 1\n"
+    rules += "".join(f"when not on and x == 0 -> on = true, x = {i} @ 1 / 1100\n" for i in range(1100))
+    text = f"markov c discrete {{ var on = false; var x in 0..1100 = 0\n {rules} }}"
+    assert [value(text, f"probability(c.on, {steps})") for steps in (3000, 3001)] == [0, 1]

@@ -95,7 +95,7 @@ def test_a_chain_that_may_never_fail():
     assert value(FORK, "time_to(c, unreliability = 0.8)") == math.inf
     assert value(FORK, "accumulated(c.cost, inf)") == close(5 / 4)
     assert value(FORK, "accumulated(c.state, inf)") == math.inf
-    assert refusal(FORK, "mean_up_time(c)").code == "no-limit"
+    assert value(FORK, "failure_frequency(c)") == 0
     assert refusal(stages(2), "mttf(c, stationary = true)").code == "no-limit"
 
 

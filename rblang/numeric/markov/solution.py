@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rblang.diagnostics import NotApplicable
+from rblang.diagnostics import NotApplicable, error
 from rblang.numeric.curve import Array, Estimate, Method, Scope
 from rblang.numeric.markov import longrun
 from rblang.numeric.markov.flows import SMALL, not_converged, totals
@@ -112,6 +112,9 @@ class Rewards:
 
     def accumulated(self, times: Array) -> Estimate:
         """The integrals from 0."""
+        fastest = float(self.solution.process.flows.exits.max()) / self.solution.unit
+        if (np.isfinite(times) & (times > 1e290 / max(fastest, 1 / self.solution.unit))).any():
+            raise error("out-of-range", "this time is too long to add up over", hint="use `inf`, or a shorter time")
         return self._means(times, True)
 
     def cycle(self) -> Estimate:

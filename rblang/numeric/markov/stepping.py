@@ -138,7 +138,9 @@ class ByStepping:
         if (loss := float(leaving.sum() / left.sum())) > 0.5:
             return None
         excess = np.abs(left - before * math.exp(steps * math.log1p(-loss))) - drift * steps * left
-        stray = float(excess[excess > NEGLIGIBLE].sum()) / steps
+        # A cycle whose length divides the span would seem to stand still, so one step is looked at as well.
+        swing = np.abs((self.stepper.matrix @ left) * self._alive - left * (1 - loss)) - 32 * drift * left
+        stray = float(excess[excess > NEGLIGIBLE].sum() / steps + swing[swing > NEGLIGIBLE].sum())
         return _Tail(loss, self.rewards @ left, absorbed, self.rewards @ leaving / (loss or 1.0), drift, stray)
 
     def means(self, times: Array, accumulated: bool) -> Estimate:
