@@ -37,7 +37,7 @@ def mean_life_in_bulk(
     slots = {life: {s: np.broadcast_to(values[v], count) for s, v in life.slots.items()} for life in lives}
 
     def quantiles(up: float) -> Array:
-        levels = {UP: up, DOWN: 1 - up}
+        levels: dict[Expr, float] = {UP: up, DOWN: 1 - up}
         return np.array([scope.array(life.family.quantile, {**bound, **levels}) for life, bound in slots.items()])
 
     scale = quantiles(1 - 0.5 / len(lives)).min(axis=0)

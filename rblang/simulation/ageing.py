@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from rblang.diagnostics import error
 from rblang.numeric.curve import Array
@@ -80,10 +81,10 @@ def _change_life(tables: Tables, state: Runs, cells: Index) -> None:
     flat(state.other_age)[cells], flat(state.taken)[cells], flat(state.asleep)[cells] = age, taken, ~asleep
 
 
-def _levels(tables: Tables, state: Runs) -> dict[int, Array]:
+def _levels(tables: Tables, state: Runs) -> dict[int, NDArray[np.int8]]:
     """On each way down the slowest level holds, and of several ways the fastest."""
     full = np.full(len(state), FULL, dtype=np.int8)
-    levels: dict[int, Array] = {}
+    levels: dict[int, NDArray[np.int8]] = {}
     for use in tables.uses:
         level = levels.get(use.parent, full)
         if use.awake >= 0:

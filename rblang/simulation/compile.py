@@ -255,7 +255,7 @@ def _rate(group: CommonCause) -> Expr:
     return rate
 
 
-def _shocks(group: CommonCause, present: set[Component]) -> Iterator[tuple[Component, list[Item]]]:
+def _shocks(group: CommonCause, present: set[Component]) -> Iterator[tuple[Component, Sequence[Item]]]:
     sizes = [size for size, share in enumerate(group.shares, 1) if size > 1 and share != ZERO]
     if sum(math.comb(len(group.members), size) for size in sizes) > _MOST_SHOCKS:
         message = f"`{group.name}` stands for more than {_MOST_SHOCKS} events, too many to simulate"

@@ -22,7 +22,6 @@ from rblang.simulation.watch import Watch, blamed, life_beyond
 MOST_EVENTS = 1_000_000
 _FIRST_CHECK = 4096
 _PASS_RUNS = 1500  # a pass over no runs costs about as much as these add
-_GUIDED_COST = 16
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class _Batch:
         watch, splitter = self.watch, self.splitter
         state = Runs(self.tables, self.size, guided=splitter is not None)
         self.instants.start(state, splitter.initial_failures(state) if splitter else None)
-        shares, cost = np.ones(self.size), self.tables.width * (_GUIDED_COST if splitter else 1)
+        shares, cost = np.ones(self.size), self.tables.width + (splitter.guide.cost if splitter else 0)
         self.work = 8.0 * self.size * len(self.tables.life)
         for passes in range(1, MOST_EVENTS):
             self.work += (len(state) + _PASS_RUNS) * cost

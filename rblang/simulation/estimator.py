@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rblang.diagnostics import Diagnostic, NotApplicable, Span, warning
+from rblang.diagnostics import Diagnostic, NotApplicable, Span, not_applicable, warning
 from rblang.numeric.curve import Array
 from rblang.settings import Settings
 from rblang.simulation.compile import Compiled
@@ -30,7 +30,7 @@ _PILOT_RUNS = 1024
 _BATCH_CELLS = 400_000
 _BATCH_WORK = 1e9
 _FEW_HITS = 2.5
-_ENOUGH_HITS = 80
+_ENOUGH_HITS = 0.15  # for each run
 
 
 class Reading(NamedTuple):
@@ -133,7 +133,7 @@ class Estimator:
         for attempt in range(6):
             job = Job(self.compiled.tables, watch, (self.settings.seed, 1 + attempt), guide)
             try:
-                tally = job((0, self._pilot_runs // 2))
+                tally = job((0, int(np.clip(2e6 / guide.cost, 64, _PILOT_RUNS // 2))))
             except NotApplicable:
                 if trials:
                     break
@@ -141,17 +141,21 @@ class Estimator:
                 continue
             hits, spent = tally.hits(unbounded)[column], spent + tally.work
             trials.append((hits / tally.work if hits > 3 else 0.0, job, tally))
-            if hits > _ENOUGH_HITS or spent > _EFFORT / 2 or guide.reference <= 1e-200:
+            if hits > _ENOUGH_HITS * tally.runs or spent > _EFFORT / 4 or guide.reference <= 1e-200:
                 break
             guide = replace(guide, reference=guide.reference / (6 if hits else 100))
-        merit, job, tally = max(trials, key=lambda trial: trial[0], default=(0.0, None, None))
-        if not (merit and job and tally):
-            raise NotApplicable([warning("no-guide", "splitting finds no way for it to fail either")])
+        if not any(merit for merit, _, _ in trials):
+            raise not_applicable("no-guide", "splitting finds no way for it to fail either")
+        merit, job, tally = max(trials, key=lambda trial: trial[0])
+        plain = self.pilot(watch)
+        if merit < tally.mean[column] / watch.bounds[column] * plain.runs / plain.work:
+            raise not_applicable("no-guide", "")  # plain runs are the better buy
         return job, tally
 
-    def _batches(self, pilot: Tally, done: int) -> Iterator[tuple[int, int]]:
+    def _batches(self, job: Job, pilot: Tally, done: int) -> Iterator[tuple[int, int]]:
         """They grow to what the caches hold, and stay short enough for progress and Ctrl-C."""
-        largest = min(_BATCH_CELLS // self.compiled.tables.width, _BATCH_WORK / pilot.work * pilot.runs * 2)
+        width = job.tables.width * (4 if job.guide else 1)
+        largest = min(_BATCH_CELLS // width, _BATCH_WORK / pilot.work * pilot.runs * 2)
         size, most = pilot.runs, self.settings.runs or math.inf
         for number in itertools.count(1):
             size = int(min(max(min(4 * size, largest), pilot.runs), most - done))
@@ -164,7 +168,7 @@ class Estimator:
         runs = self.settings.runs
         # A guided pilot was picked for its luck, so it does not count.
         tally = pilot if job.guide is None and (runs or math.inf) >= pilot.runs else None
-        with closing(results_of(job, self._batches(pilot, tally.runs if tally else 0), self.settings)) as batches:
+        with closing(results_of(job, self._batches(job, pilot, tally.runs if tally else 0), self.settings)) as batches:
             try:
                 for batch in batches:
                     tally = tally + batch if tally else batch

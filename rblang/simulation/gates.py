@@ -49,8 +49,7 @@ class Count(Gate):
             return self.least <= 0
         rows = step.down.take(self.inputs, axis=0)
         if self.least in (1, len(rows)):
-            found: Flags = rows.any(axis=0) if self.least == 1 else rows.all(axis=0)
-            return found
+            return np.asarray(rows.any(axis=0) if self.least == 1 else rows.all(axis=0))
         return np.add.reduce(rows, axis=0, dtype=np.min_scalar_type(len(rows))) >= self.least  # type: ignore[no-any-return]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rblang.numeric.curve import Array
 from rblang.numeric.structure import sensitivities
-from rblang.plan.plan import Plan
+from rblang.plan.plan import Diagram, Plan
 from rblang.simulation.laws import Index
 from rblang.simulation.state import Flags, Runs
 from rblang.simulation.tables import Tables
@@ -51,6 +51,12 @@ class Guide:
     opening: Array
     boosted: Flags
     reference: float = 1.0
+
+    @property
+    def cost(self) -> int:
+        """What it adds to a step, in the units of `Tables.width`."""
+        nodes = sum(len(step.variable) for step in self.plan.steps if isinstance(step, Diagram))
+        return (70 * len(self.spell) + 5 * nodes) * (3 if np.isfinite(self.spell).any() else 1)
 
     def chance(self, down: Array) -> tuple[Array, Array]:
         """That the logic has failed, and its slope in each component."""

@@ -202,7 +202,7 @@ class Laws:
         return found
 
     def invertible(self, law: int) -> bool:
-        return self.groups[self.group[law]].invertible
+        return self.groups[int(self.group[law])].invertible
 
     def _by_group(self, laws: Index, work: Callable[[Group, Index, Any], Array]) -> Array:
         if not len(laws):

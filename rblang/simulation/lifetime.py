@@ -27,7 +27,7 @@ def mean_life(estimator: Estimator, age: float | None) -> Reading:
     tables = estimator.compiled.tables
     if age is None and (found := _from_steady_hazard(estimator)):
         return found
-    scores = partial(life_beyond, -1e-300 if age is None else float(reaching(np.array(age))))
+    scores = partial(life_beyond, -1.0 if age is None else float(reaching(np.array(age))))
     watch = Watch(horizon=math.inf, bounds=np.array([1.0, math.inf, 1.0]), failure=scores, first=True)
     found = estimator.estimate(Aim(watch, np.array([1.0, 0.0, 1.0]), _mean, rare=None))
     if math.isfinite(found.value[0]) and not _must_fail(tables):
@@ -113,14 +113,17 @@ def _has_long_tail(tables: Tables) -> bool:
 def time_to(estimator: Estimator, level: float, age: float | None) -> Reading:
     """When the unreliability reaches the level. Rough looks bracket it, and runs over a grid then find it."""
 
-    def side(time: float) -> int:
-        (value,), (error,), _ = estimator.glance(first_failure_by(age, np.array([time])))
+    def side(time: float, look: Callable[[Aim], Reading] = estimator.glance) -> int:
+        (value,), (error,), _ = look(first_failure_by(age, np.array([time])))
         return int(value - 1.5 * error > level) - int(value + 1.5 * error < level)
 
+    def sure_side(time: float) -> int:
+        return side(time) or side(time, estimator.estimate)
+
     tables = estimator.compiled.tables
-    if level <= 0 or (at_start := side(0.0) if _may_start_failed(estimator, age) else -1) > 0:
+    if level <= 0 or (at_start := sure_side(0.0) if _may_start_failed(estimator, age) else -1) > 0:
         return Reading(np.zeros(1), np.zeros(1), np.ones(1))
-    at_end = 1 if goes_on(tables) else side(FOREVER)
+    at_end = 1 if goes_on(tables) else sure_side(FOREVER)
     if at_end < 0:
         return Reading(np.array([math.inf]), np.zeros(1), np.ones(1))
     if not (at_start and at_end):

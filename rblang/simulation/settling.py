@@ -114,7 +114,7 @@ def _mean_speeds(tables: Tables, horizon: float) -> Array:
         if (until == 2 * horizon).all():
             break
         instants.advance(state)
-    return aged / state.now.sum()
+    return aged / float(state.now.sum())
 
 
 def _relaxation(chain: ChainTable) -> float:
@@ -135,7 +135,7 @@ def _relaxation(chain: ChainTable) -> float:
     decays = 1 - np.abs(1 + values)
     periodic = decays < 1e-12
     steps = (12 + math.sqrt(len(rates))) / decays[~periodic].min(initial=1.0) + len(rates)
-    return float(chain.step) * max(steps, _PERIODS * (periodic.sum() + 1))
+    return float(chain.step) * float(max(steps, _PERIODS * (periodic.sum() + 1)))
 
 
 def _rate_matrix(chain: ChainTable) -> Array:

@@ -20,7 +20,7 @@ from rblang.simulation.tables import Tables
 
 _MOST_COPIES = 4.0
 _LIKELY_PROPOSALS, _WORST_PROPOSALS = 8.0, 2.0
-_MOST_CELLS = 20_000_000
+_MOST_CELLS = 6_000_000
 _LONGEST_DOSE = 25.0
 
 

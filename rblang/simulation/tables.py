@@ -46,8 +46,7 @@ class RestrictionTable:
 
     def broken(self, down: Flags) -> Flags:
         rows = down[self.items]
-        found: Flags = rows.sum(axis=0) > 1 if self.exclusive else (rows[1:] & ~rows[:-1]).any(axis=0)
-        return found
+        return np.asarray(rows.sum(axis=0) > 1 if self.exclusive else (rows[1:] & ~rows[:-1]).any(axis=0))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def between(lows: Array, highs: Array, time: Array) -> Array:
 
 def life_beyond(age: float, time: Array) -> Array:
     """Whether a life ends by the age, how long it lasts beyond, and whether it never ends."""
-    return np.array([time <= age, np.where(np.isinf(time), 0.0, np.maximum(time - age, 0.0)), np.isinf(time)])
+    return np.array([time <= age, np.where(np.isinf(time), 0.0, np.maximum(time - max(age, 0.0), 0.0)), np.isinf(time)])
 
 
 @dataclass(frozen=True)

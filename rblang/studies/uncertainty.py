@@ -126,7 +126,8 @@ def _design(sampling: Sampling, dimensions: int, size: int, rng: np.random.Gener
         levels: Array = qmc.Sobol(dimensions, rng=rng).random(size).T + 2.0**-31
         return levels
     strata = rng.permuted(np.tile(np.arange(size), (dimensions, 1)), axis=1)
-    return ((strata + rng.random(strata.shape)) / size).clip(1e-16, 1 - 1e-16)
+    levels = ((strata + rng.random(strata.shape)) / size).clip(1e-16, 1 - 1e-16)
+    return levels
 
 
 def _sampled(params: dict[str, Param], levels: Array, scope: Evaluator) -> Array:

@@ -46,8 +46,8 @@ def repaired(rng):
 
 def partly_repaired(rng):
     text = units(rng, "ab", quick(rng), seldom) + units(rng, "c", lives=seldom)
-    text += f"component d ~ exponential(rate = {number(rng)}) {{ repair ~ exponential(rate = 1e7) }}\n"
-    return text + "gate x = (a and b and c) or (a and d)", "unreliability(x, 10)", None
+    text += f"component d ~ exponential(rate = {number(rng)}) {{ repair ~ exponential(rate = 1e4) }}\n"
+    return text + "gate x = (a and b and c) or (a and b and d)", "unreliability(x, 10)", None
 
 
 def weibull_repaired(rng):
