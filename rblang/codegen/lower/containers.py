@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from rblang.codegen.lower.terms import Chance, call, closure, decline, refused, smooth_decline, times, total
+from rblang.codegen.lower.terms import Chance, call, closure, refused, smooth_decline, times, total
 from rblang.codegen.program import cannot
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import DOWN, UP, Distribution, Mixture, Parametric
@@ -44,7 +44,7 @@ class _Running:
 class _History:
     """The first `unchecked` running units may yet turn out to have failed at time 0.
 
-    `switch` is its chance at the last handover.
+    `switch` is its chance at the last handover, and `since` the time since then.
     """
 
     running: tuple[_Running, ...]
@@ -53,6 +53,7 @@ class _History:
     left: Expr
     unchecked: int
     switch: Chance = _NEW
+    since: Expr = ZERO
 
 
 def container_chance(container: Container, time: Expr, lowering: Lowering) -> Chance:
@@ -124,7 +125,8 @@ class _Histories:
             speeds = self.speeds(member, history)
             ages = [age + times(speed, wait) for age, speed in zip(member.ages, speeds, strict=True)]
             running.append(replace(member, ages=tuple(ages), known=self.aged(member.unit, ages, speeds)))
-        return _History(tuple(running), history.spares, history.now + wait, history.left - wait, 0, history.switch)
+        now, left = history.now + wait, history.left - wait
+        return _History(tuple(running), history.spares, now, left, 0, history.switch, history.since + wait)
 
     def onward(self, history: _History) -> Chance:
         """The outcome at the end, together with the running units' having worked so far."""
@@ -218,14 +220,21 @@ class _Histories:
         alive = times(ONE, *(member.known.up for member in others))
         if isinstance(self.top, LoadShare):
             return ([(ONE, replace(history, running=others))], ZERO) if len(others) >= self.top.need else ([], alive)
-        switch = self.lowering.chance(self.top.switch, Dependencies(), Question.RELIABILITY, history.now)
+        switch, between = (
+            self.lowering.chance(self.top.switch, Dependencies(), Question.RELIABILITY, time)
+            for time in (history.now, history.now - history.since / 2)
+        )
         handover, ways, skipped = self.lowering.scalar(self.top.handover), [], ONE
         for place, unit in enumerate(history.spares):
             spare = self.waiting(unit, history.now)
-            taken = replace(history, running=(*others, spare), spares=history.spares[place + 1 :], switch=switch)
+            taken = replace(
+                history, running=(*others, spare), spares=history.spares[place + 1 :], switch=switch, since=ZERO
+            )
             ways.append((times(handover, skipped), taken))
             skipped = times(skipped, spare.known.down)
-        lost = decline(history.switch, switch) + times(switch.up, 1 - handover + times(handover, skipped))
+        lost = smooth_decline(history.switch, between, switch, history.since) + times(
+            switch.up, 1 - handover + times(handover, skipped)
+        )
         lost = lost if history.spares else history.switch.up
         return [way for way in ways if way[0] != ZERO], times(alive, lost)
 

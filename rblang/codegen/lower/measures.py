@@ -43,6 +43,7 @@ from rblang.plan.planner import conditions_of, is_coherent_item, plain_life
 from rblang.plan.product import chains_of, condition_of
 
 _MEANS = ("mean_availability", "mean_unavailability", "expected_downtime", "expected_failures")
+_STRUCTURAL = ("cut_set_count", "path_set_count", "structural")
 _IMPORTANCES = ("birnbaum", "criticality", "diagnostic", "raw", "rrw")
 
 
@@ -101,6 +102,8 @@ class Lowerer:
 
     def _constant(self, node: Measure | Binder, refusal: NotApplicable) -> Expr:
         """What has no code, but depends on no param and no time, is computed now."""
+        if isinstance(node, Measure) and node.name in _STRUCTURAL:
+            return Const(Fraction(self.scope.result(node).value))
         if any(isinstance(leaf, Symbol | Param) for leaf in postorder(node)):
             raise refusal
         params = _Watch()
@@ -110,10 +113,8 @@ class Lowerer:
             raise refusal from None
         if params.asked:
             raise refusal
-        if node.name not in ("cut_set_count", "path_set_count", "structural") if isinstance(node, Measure) else True:
-            self.folded.append(
-                f"{node.span.text if node.span else 'a value'} is a constant, with an error of {found.error:.0e}"
-            )
+        text = node.span.text if node.span else "a value"
+        self.folded.append(f"{text} is a constant, with an error of {found.error:.0e}")
         return Const(found.value if math.isinf(found.value) else Fraction(found.value))
 
     def _binder(self, node: Binder, operands: list[Expr]) -> Expr:

@@ -30,7 +30,7 @@ def total(terms: Iterable[Expr]) -> Expr:
     return op("add", *terms)
 
 
-def decline(before: Chance, after: Chance) -> Expr:
+def _decline(before: Chance, after: Chance) -> Expr:
     """The chance of failing between two times, from whichever side is small."""
     if before.down == ZERO:
         return after.down
@@ -39,7 +39,7 @@ def decline(before: Chance, after: Chance) -> Expr:
 
 def smooth_decline(before: Chance, middle: Chance, after: Chance, wait: Expr) -> Expr:
     """The same, but by Simpson's rule on the density where the two chances are so near that their digits cancel."""
-    difference, simpson = decline(before, after), wait * (before.rate + 4 * middle.rate + after.rate) / 6
+    difference, simpson = _decline(before, after), wait * (before.rate + 4 * middle.rate + after.rate) / 6
     if before.down == ZERO or any(isinstance(node, Refused) for node in postorder(simpson)):
         return difference
     size = op("min", after.down, before.up)

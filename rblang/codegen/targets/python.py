@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 import math
+from typing import ClassVar
 
 from rblang.codegen import program as p
 from rblang.codegen.targets.printer import INDENT, Printer
