@@ -195,8 +195,9 @@ class Rewards:
             found = self._by_projection(times, accumulated)
         except NotApplicable:
             return self._by_stepping(times, accumulated)
-        if effort < MOST_EFFORT / 10 and (found.error > 1e-7 * found.value).any():
-            return self._by_stepping(times, accumulated)  # slower, and precise for tiny values too
+        retry = MOST_EFFORT / 10 if effort < MOST_EFFORT / 10 else min(10_000 * stepper.cost, MOST_EFFORT / 50)
+        if (found.error > 1e-5 * found.value).any() and self._stepping.reaches(last, retry):
+            return self._stepping.means(times, accumulated)  # slower, and precise for tiny values too
         return found
 
     def _by_projection(self, times: Array, accumulated: bool) -> Estimate:
