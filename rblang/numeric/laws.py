@@ -203,7 +203,8 @@ class Law(Life):
         if not self.before[-1] > 0:
             return _none()
         cells = np.searchsorted(self.before, _LEVELS * self.before[-1]) - 1
-        return self.cell_times[np.clip(cells, 0, len(self.cell_times) - 1)]
+        times: Array = self.cell_times[np.clip(cells, 0, len(self.cell_times) - 1)]
+        return times
 
     def landmarks(self) -> Array:
         return distinct(np.concatenate([self._quantiles, self.peaks, self.jumps[:20], self.jumps[-1:]]))

@@ -111,7 +111,8 @@ def _aged(element: Element, state: Array, pace: float, span: Array, tie_survived
 
 def _lost(before: Array, after: Array) -> Array:
     """The probability between two levels, each given as up and down."""
-    return np.where(after[1] < before[0], after[1] - before[1], before[0] - after[0]).clip(0.0)
+    lost: Array = np.where(after[1] < before[0], after[1] - before[1], before[0] - after[0]).clip(0.0)
+    return lost
 
 
 class Histories:

@@ -87,10 +87,9 @@ class Renewal(Maintained):
 
     def _is_settled(self, level: int) -> bool:
         try:
-            up, down, frequency, _, _ = self.limit
+            (up, down, frequency, _, _), late = self.limit, self._late(level)
         except NotApplicable:
             return False
-        late = self._late(level)
         allowed = _TOLERANCE / 10 * np.array([[min(up, down)], [frequency]]) + np.median(late[3:], axis=1)[:, None]
         return frequency > 0 and bool((np.abs(late[1:3] - [[down], [frequency]]) <= allowed).all())
 
