@@ -66,9 +66,9 @@ class _Attempt:
         return held
 
     def rank(self, field: list[_Attempt]) -> float:
-        """The cost, with a handicap for having made more nodes than another order did for the same gates."""
+        """The cost, with a handicap for having made more nodes than an order as favoured did for the same gates."""
         stride = len(self.trail) - 1
-        rivals = (other.trail[stride] for other in field if 0 <= stride < len(other.trail))
+        rivals = (other.trail[stride] for other in field if other.odds <= self.odds and 0 <= stride < len(other.trail))
         return self.odds * self.cost * min(_WORST_HANDICAP, (self.cost / max(1, min(rivals, default=self.cost))) ** 2)
 
 

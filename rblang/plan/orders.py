@@ -12,7 +12,7 @@ from rblang.plan.wiring import sweeps
 
 Order = tuple[int, ...]
 _MOST_WEIGHED = 20_000_000  # variables times links, which the weighed orders take in time
-_LONG = 60
+_LONG = 200
 
 
 def orders(circuit: Circuit) -> Iterator[tuple[Order, bool]]:
@@ -58,6 +58,8 @@ class _Shape:
                 yield self._nearest_done(), False
         yield self._depth_first(lambda node: (heights[node], -uses[node])), not can_weigh
         yield self._shared_first(self._depth_first(lambda node: (-heights[node], -uses[node]))), not can_weigh
+        if not can_weigh:
+            yield self._by_layers(), False
 
     def _depth_first(self, key: Callable[[int], tuple[int, ...]], sweep: int = 0) -> Order:
         seen = [False] * len(self.uses)
