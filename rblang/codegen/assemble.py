@@ -65,7 +65,7 @@ class Assembler:
         params = sorted(nodes_of(value, Param), key=lambda param: (param.position, len(param.name), param.name))
         arguments = [p.Argument(names.new("t"), note=f"time ({self.units['']})")] if TIME in postorder(value) else []
         given: dict[Expr, Expr] = {TIME: p.Local(arguments[0].name)} if arguments else {}
-        following: dict[Expr, Expr] = {}
+        following: dict[Param, Expr] = {}
         for param in params:
             given[param] = p.Local(local := names.new(param.name))
             default = self._default(param, set(params))

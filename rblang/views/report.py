@@ -160,8 +160,8 @@ class _Writer:
             (
                 r.text,
                 "met" if r.met else "NOT MET",
-                r.measured and r.measured.text,
-                r.measured and r.measured.provenance,
+                r.measured.text if r.measured else None,
+                r.measured.provenance if r.measured else None,
             )
             for r in found
         )

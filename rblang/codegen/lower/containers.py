@@ -224,7 +224,8 @@ class _Histories:
             self.lowering.chance(self.top.switch, Dependencies(), Question.RELIABILITY, time)
             for time in (history.now, history.now - history.since / 2)
         )
-        handover, ways, skipped = self.lowering.scalar(self.top.handover), [], ONE
+        handover, ways = self.lowering.scalar(self.top.handover), []
+        skipped: Expr = ONE
         for place, unit in enumerate(history.spares):
             spare = self.waiting(unit, history.now)
             taken = replace(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import re
-from typing import ClassVar
 
 from rblang.codegen import program as p
 from rblang.codegen.targets.printer import INDENT, Printer, is_whole_table
@@ -43,8 +42,8 @@ _LIBRARY = re.compile(
 class C(Printer):
     built_in = frozenset({"erfc", "gammaln"})
     reserved = frozenset(_KEYWORDS.split())
-    signs: ClassVar = {"and": "&&", "or": "||"}
-    forms: ClassVar = {
+    signs = {"and": "&&", "or": "||"}
+    forms = {
         **{
             "inf": "INFINITY",
             "nan": "NAN",

@@ -26,8 +26,8 @@ class Excel(Expressions):
 
     natives: ClassVar[Mapping[str, str]] = {}
     built_in = frozenset({"erfc", "gammaln", "gammainc", "gammaincc", "ndtri", "binomial", "betainc"})
-    signs: ClassVar = {"eq": "=", "ne": "<>"}
-    forms: ClassVar = {
+    signs = {"eq": "=", "ne": "<>"}
+    forms = {
         **{"inf": _HUGE, "nan": "NA()", "pi": "PI()", "function": "{}({})", "as number": "IF({}, 1, 0)"},
         **{"if": "IF({}, {}, {})", "not": "NOT({})", "and": "AND({all})", "or": "OR({all})"},
         **{"floor": "INT({})", "ceil": "(0 - INT(0 - ({})))", "binomial": "COMBIN({}, {})"},

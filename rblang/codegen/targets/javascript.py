@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
 
 from rblang.codegen import program as p
 from rblang.codegen.targets.printer import INDENT, Printer, is_whole_table
@@ -18,8 +17,8 @@ _KEYWORDS = """
 
 class JavaScript(Printer):
     reserved = frozenset(_KEYWORDS.split())
-    signs: ClassVar = {"and": "&&", "or": "||", "eq": "===", "ne": "!=="}
-    forms: ClassVar = {
+    signs = {"and": "&&", "or": "||", "eq": "===", "ne": "!=="}
+    forms = {
         **{"inf": "Infinity", "nan": "NaN", "pi": "Math.PI", "function": "Math.{}({})", "as number": "({} ? 1 : 0)"},
         **{"if": "({} ? {} : {})", "not": "!({})", "element": "{}[{}]", "pack": "[{}]", "reference": "{}"},
         **{"assign": "{} = {};", "do": "{};", "return": "return ({});", "end": "}}", "else": "}} else {{"},

@@ -51,8 +51,8 @@ def _native(name: str, arguments: str, *lines: str) -> tuple[str, str]:
 class Octave(Printer):
     built_in = frozenset({"erfc", "gammaln"})
     reserved = frozenset(_KEYWORDS.split())
-    signs: ClassVar = {"and": "&&", "or": "||", "ne": "~="}
-    forms: ClassVar = {
+    signs = {"and": "&&", "or": "||", "ne": "~="}
+    forms = {
         **{
             "inf": "Inf",
             "nan": "NaN",
