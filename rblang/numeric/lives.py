@@ -63,6 +63,14 @@ class Lives:
     def over(self, expr: Expr, times: Array) -> Array:
         return self.scope.array(expr, {**self.slots, TIME: times[None, :]})
 
+    def chances(self, times: Array) -> tuple[Array, Array]:
+        """Reliability and unreliability. For the commonest life the formulas' temporary arrays are saved."""
+        if self.family.name == "exponential" and ((rates := self.slots[slot("rate")]) > 0).all():
+            with np.errstate(all="ignore"):
+                exponent = -rates * times
+                return np.exp(exponent), np.negative(np.expm1(exponent, out=exponent), out=exponent)
+        return self.over(self.family.reliability, times), self.over(self.family.unreliability, times)
+
     def density(self, times: Array) -> Array:
         """Where the formula overflows to NaN, far out in a tail, the density is 0."""
         return np.nan_to_num(self.over(self.family.density, times), nan=0.0, posinf=np.inf)

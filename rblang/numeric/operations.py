@@ -41,13 +41,6 @@ def _logic(decisive: float, operands: Sequence[Any]) -> Any:
 def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     if np.ndim(condition) == 0 and not math.isnan(condition):
         return then if condition else otherwise
-    if (
-        np.ndim(otherwise) == 0
-        and np.ndim(then) == 2
-        and np.shape(condition) == (len(then), 1)
-        and np.all(condition == 1)
-    ):
-        return then  # a guard on parameters that holds for every row, as on a rate above 0
     return _keeping_nan(np.where(condition, then, otherwise), condition)
 
 

@@ -56,8 +56,7 @@ class SystemCurve(Curve):
         shape = len(self.parts), len(times)
         up, down, spread = np.empty(shape), np.empty(shape), np.zeros(shape)
         for lives, rows, picks in self.groups:
-            up[rows] = lives.over(lives.family.reliability, times)[picks]
-            down[rows] = lives.over(lives.family.unreliability, times)[picks]
+            up[rows], down[rows] = (side[picks] for side in lives.chances(times))
         for row, chance in others.items():
             up[row], down[row], spread[row] = chance
         return Chance(up, down, spread)
