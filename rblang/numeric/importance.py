@@ -46,7 +46,7 @@ class Independent:
         """The parts' chances, a row for each."""
         sources = [self._source(part, scope) for part in self.plan.parts]
         curve = SystemCurve(self.plan, sources, lambda: True, scope)
-        return curve.parts_at(times), curve.method
+        return curve.parts_at(times), curve.method_at(times)
 
     def _source(self, part: Item, scope: Evaluator) -> Parametric | Curve:
         if part is self.stand_in and self.block:
@@ -201,7 +201,7 @@ def _by_setting(name: str, item: Item, ties: Dependencies, part: Item, times: Ar
         if works is not None:
             model = scope.planned(("set", item, ties, part, works), lambda: with_set(item, ties, [part], works))
         curve = scope.curve(*model, _AVAILABILITY)
-        return curve.at(times), curve.method
+        return curve.at(times), curve.method_at(times)
 
     if name == "birnbaum":
         return _difference(solved(False), solved(True))
@@ -209,7 +209,7 @@ def _by_setting(name: str, item: Item, ties: Dependencies, part: Item, times: Ar
     if name == "diagnostic":
         both = scope.planned(("both", item, part), lambda: Vote((item, part), 1, span=item.span))
         curve = scope.curve(both, ties, _AVAILABILITY)
-        return _ratio(_down((curve.at(times), curve.method)), total, total)
+        return _ratio(_down((curve.at(times), curve.method_at(times))), total, total)
     if name == "rrw":
         return _ratio(total, _down(solved(True)), total)
     return _ratio(_down(solved(False)) if name == "raw" else _difference(solved(None), solved(True)), total, total)

@@ -11,6 +11,7 @@ from rblang.settings import Settings
 _BUDGETS = (1_500_000, 8_000_000, 24_000_000)
 _WORST_HANDICAP = 3.0
 _OUTSIDER = 6.0
+_WORTH_A_PAUSE = 200_000
 _LONG_RACE = 1_000_000
 
 
@@ -54,6 +55,8 @@ class _Attempt:
                 functions.append(gate_function(store, gate, [functions[node] for node in gate.inputs], large))
             self.trail.append(store.spent())
             self.cost = max(self.cost, self.trail[-1])
+        if self.trail[-1] > 2 * allowance + _WORTH_A_PAUSE:  # a rival may yet end with a far smaller diagram
+            return None
         return store.table(functions[-1])._replace(order=self.order)
 
     @property

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from rblang.diagnostics import Unbound, error
+from rblang.diagnostics import ModelError, error
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.items import Component, Item
 from rblang.numeric.counts import Events, event_name, events_of, is_unit, sets_of
@@ -73,7 +73,9 @@ class MinimalSets:
             try:
                 chances, self.method = Independent(self._item, dependencies, events.plan).chances(times, scope)
                 self._chances = (chances.up if self._paths else chances.down)[:, 0].tolist()
-            except Unbound as missing:
+            except ModelError as missing:
+                if missing.diagnostics[0].code not in ("no-value", "periodic"):
+                    raise
                 self._why_not = missing.diagnostics[0].message
 
     def listed(

@@ -120,3 +120,10 @@ def test_units_that_share_a_crew_are_ranked_one_by_one(tmp_path):
     ]
     assert close(rows[0]["probability"], 3 / 13, 1e-9)  # none, one or both are down as 8 : 4 : 1
     assert close(rows[0]["birnbaum"], 1 / 5, 1e-9) and close(rows[0]["raw"], 13 / 5, 1e-9)
+
+
+def test_a_long_run_of_parts_whose_tests_keep_in_step_is_refused():
+    text = "component a, b ~ exponential(rate = 1e-4) { inspection = 100 }\nblock top = parallel(a, b)"
+    assert close(values(text, "birnbaum(top, a, 150)")[0], -math.expm1(-50e-4), 1e-9)
+    with pytest.raises(rblang.ModelError, match="periodic"):
+        values(text, "birnbaum(top, a)")
