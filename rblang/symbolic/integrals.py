@@ -53,6 +53,8 @@ def integrate(body: Expr, low: Expr, high: Expr, context: Context) -> Expr:
     except NotApplicable as refusal:
         if refusal.diagnostics[0].code == "too-large":
             context.notes["The integral's closed form is too large, so it stands as an integral."] = None
+    if any(is_op(node, "floor") and depends(node) for node in postorder(body)):
+        context.notes["The integral's body jumps where its floor does, so integrate it from jump to jump."] = None
     variable = context.variable()
     return integral(replace(body, {TIME: variable}), variable, low, high)
 

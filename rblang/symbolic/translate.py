@@ -12,7 +12,6 @@ from rblang.ir.arithmetic import Undefined
 from rblang.ir.expressions import NO_VALUE, PI, TIME, ZERO, Const, Expr, Op, Param, at_defaults, fold
 from rblang.ir.measures import Binder, Measure, Solve
 from rblang.symbolic.context import Context
-from rblang.symbolic.derivatives import differentiate
 from rblang.symbolic.terms import (
     CONDITIONS,
     HALF,
@@ -26,7 +25,6 @@ from rblang.symbolic.terms import (
     no_closed_form,
     number,
     power,
-    replace,
     sub,
     whole,
 )
@@ -95,11 +93,12 @@ def _param(param: Param, context: Context) -> Expr:
 
 def _bound(binder: Binder, args: list[Expr], context: Context) -> Expr:
     from rblang.symbolic.inverses import solution
+    from rblang.symbolic.slopes import slope_at
 
     body, unknown = context.term(binder.body), binder.unknown
     at = solution(body, unknown, args[0], args[1], context) if isinstance(binder, Solve) else args[0]
     context.rebind(unknown, at)
-    return at if isinstance(binder, Solve) else replace(differentiate(body, unknown), {unknown: at})
+    return at if isinstance(binder, Solve) else slope_at(body, unknown, at, context)
 
 
 def _operation(name: str, args: list[Expr]) -> Expr:
