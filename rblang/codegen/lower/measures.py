@@ -33,7 +33,7 @@ from rblang.ir.expressions import (
     substitute,
 )
 from rblang.ir.items import Component, Holds, Item
-from rblang.ir.measures import Binder, Measure, Solve
+from rblang.ir.measures import Binder, Measure, Solve, complementary
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.measures import FIRST_FAILURE, check_timeless
 from rblang.plan import repairs
@@ -124,7 +124,12 @@ class Lowerer:
         try:
             return substitute(differentiate(body, node.unknown), {node.unknown: operands[0]})
         except NotApplicable:
-            return call("slope", closure(node.unknown, body), operands[0])
+            slope = call("slope", closure(node.unknown, body), operands[0])
+        if (other := complementary(node.body)) is None:
+            return slope
+        # Differences of a chance near 1 have lost their digits, and those of its complement have not.
+        mirrored = call("slope", closure(node.unknown, self.scalar(other)), operands[0])
+        return op("if", op("lt", substitute(body, {node.unknown: operands[0]}), ONE / 2), slope, -mirrored)
 
     def _guarded(self, measure: Measure, operands: list[Expr]) -> Expr:
         """Not a number where an argument or a param is out of range."""
@@ -249,6 +254,9 @@ class Lowerer:
         if name in ("mttf", "time_to"):
             chance = at(x := self.items.unknown())
             if name == "mttf":
+                periodic = self.items.periodic_parts(measure.item, measure.dependencies, Question.RELIABILITY)
+                if not all(isinstance(each, Component) for each in periodic):
+                    raise cannot("`mttf` is not compiled with a discrete chain among parts, or at an age", measure.span)
                 return call("lifespan", closure(x, chance.up))
             down = arguments.get("unreliability") or 1 - arguments["reliability"]
             up = arguments.get("reliability") or 1 - down

@@ -138,10 +138,12 @@ def crossing(f: Function, captured: Numbers) -> float:
     if not value < 0.0:
         return 0.0 * value
     high = 1.0
+    leap = 16.0
     while f(high, captured) < 0.0:
-        high *= 16.0
-        if high > 1e290:
+        if high >= 1e290:
             return inf
+        high = min(high * leap, 1e290)
+        leap *= 16.0
     while f(high / 16.0, captured) >= 0.0 and high > 1e-290:
         high /= 16.0
     return bisect(f, captured, high / 16.0, high, 1.0)
@@ -165,19 +167,21 @@ def root(f: Function, captured: Numbers, low: float, high: float) -> float:
 
 
 def slope(f: Function, captured: Numbers, x: float) -> float:
-    """Central differences over halving steps, extrapolated until two agree to 1e-7."""
+    """Differences over halving steps, extrapolated until two agree to 1e-7; one-sided at the end of a range."""
     row: Numbers = zeros(12)
     step = abs(x) / 32.0 if x != 0.0 else 0.001
+    up = 1.0 if abs(f(x + step, captured)) < inf else 0.0
+    down = 1.0 if up == 0.0 or abs(f(x - step, captured)) < inf else 0.0
     for i in range(12):
-        above = f(x + step, captured)
-        value = (above - f(x - step, captured)) / (2.0 * step)
+        plain = (f(x + up * step, captured) - f(x - down * step, captured)) / ((up + down) * step)
+        value = plain
         earlier = nan
         for j in range(i):
             earlier = row[j]
             row[j] = value
-            value += (value - earlier) / (4.0 ** (j + 1) - 1.0)
+            value += (value - earlier) / ((2.0 * (up + down)) ** (j + 1) - 1.0)
         row[i] = value
-        if i > 2 and abs(value - earlier) <= 1e-7 * abs(value):
+        if i > 2 and abs(value - earlier) <= 1e-7 * abs(value) + 1e-10 * abs(plain):
             return value
         step /= 2.0
     return nan
