@@ -141,6 +141,8 @@ def locate(item: Item, ties: Dependencies, part: Item, scope: Evaluator) -> tupl
     if not _is_apart(part, stand_in, rest, ties):
         return None
     plan = scope.plan(rest, ties, _AVAILABILITY)
+    if stand_in in walk(*(each.top for each in plan.parts if isinstance(each, Coupled))):
+        return None  # the gate above it is solved in one piece
     plan = with_idle_parts(plan, [] if stand_in in plan.parts else [stand_in])
     return Independent(rest, ties, plan, stand_in, part), plan.parts.index(stand_in)
 
