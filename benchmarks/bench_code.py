@@ -5,6 +5,7 @@ import math
 import subprocess
 import tempfile
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import models
@@ -14,24 +15,18 @@ from harness import Row, best_time, main, peer
 import rblang
 
 POINTS, END = 1_000_000, 5000.0
-LOOP = """
-double over_times(long count, double end)
-{
-    double total = 0.0;
-    for (long i = 0; i < count; i++) total += reliability_system_t(end * (double)i / (double)(count - 1));
-    return total;
+BUILDS = {
+    "-O2": ["-O2"],
+    "vectorised": ["-O3", "-march=native", "-fno-trapping-math", "-DRBL_VECTOR_MATH"],
 }
-"""
 
 
-def compiled(code, folder):
-    (folder / "ladder.c").write_text(code + LOOP)
-    subprocess.run(
-        ["gcc", "-std=c99", "-O2", "-shared", "-fPIC", "ladder.c", "-o", "ladder.so", "-lm"], cwd=folder, check=True
-    )
-    loop = ctypes.CDLL(str(folder / "ladder.so")).over_times
-    loop.restype, loop.argtypes = ctypes.c_double, [ctypes.c_long, ctypes.c_double]
-    return loop
+def compiled(code, flags, library):
+    command = ["gcc", "-std=c99", *flags, "-shared", "-fPIC", "-fno-semantic-interposition", "-xc", "-", "-o", library]
+    subprocess.run([*command, "-lm"], input=code.encode(), check=True)
+    many, array = ctypes.CDLL(str(library)).reliability_system_t_many, np.ctypeslib.ndpointer(float)
+    many.restype, many.argtypes = None, [ctypes.c_long, array, array]
+    return many
 
 
 def peak_megabytes(function, count):
@@ -51,9 +46,11 @@ def rows(options):
     case = "101-block ladder at a million times"
     yield Row(f"{case}: `Model.function`", best_time(lambda: function(times), 2), "RePyability", theirs["seconds"], 0.5)
     with tempfile.TemporaryDirectory() as folder:
-        loop = compiled(model.code("reliability(system, t)", target="c"), Path(folder))
-        assert math.isclose(loop(POINTS, END), theirs["total"], rel_tol=1e-10)
-        yield Row(f"{case}: generated C", best_time(lambda: loop(POINTS, END)), "RePyability", theirs["seconds"], 0.1)
+        for name, flags in BUILDS.items():
+            many, out = compiled(model.code(target="c"), flags, Path(folder, f"{name}.so")), np.empty(POINTS)
+            seconds = best_time(partial(many, POINTS, times, out))
+            assert math.isclose(out.sum(), theirs["total"], rel_tol=1e-10)
+            yield Row(f"{case}: generated C, {name}", seconds, "RePyability", theirs["seconds"], 0.1)
     large, small = (peak_megabytes(function, count) for count in (POINTS, POINTS // 10))
     yield Row(f"{case}: memory of `Model.function`", large, "a tenth of the times", small, unit="MB")
 

@@ -63,7 +63,11 @@ class Assembler:
     def _query(self, name: str, request: Request) -> p.Function:
         value, names = self.lowerer.scalar(request.value), self.names.copy()
         params = sorted(nodes_of(value, Param), key=lambda param: (param.position, len(param.name), param.name))
-        arguments = [p.Argument(names.new("t"), note=f"time ({self.units['']})")] if TIME in postorder(value) else []
+        arguments = (
+            [p.Argument(names.new("t"), note=f"time ({self.units['']})", is_time=True)]
+            if TIME in postorder(value)
+            else []
+        )
         given: dict[Expr, Expr] = {TIME: p.Local(arguments[0].name)} if arguments else {}
         following: dict[Param, Expr] = {}
         for param in params:

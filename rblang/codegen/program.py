@@ -134,6 +134,7 @@ class Argument:
     kind: Kind = "number"
     default: float | None = None
     note: str = ""
+    is_time: bool = False
 
 
 @dataclass(frozen=True)

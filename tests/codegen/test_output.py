@@ -1,10 +1,14 @@
 """Names, refusals, and the files that the command writes."""
 
+import ctypes
 import io
 import os
+import platform
+import shutil
 import subprocess
 import sys
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -108,3 +112,17 @@ def test_the_file_name_can_ask_for_a_module_or_a_function_file(target, tmp_path)
             "node", "-e", 'import("./m.mjs").then(m => console.log(m.one_day(), m.one_day(0.02)))', cwd=tmp_path
         )
     assert list(map(float, text.split())) == pytest.approx([0.951963] * 2, abs=1e-6)
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
+@pytest.mark.parametrize("flags", [[], ["-O3", "-DRBL_VECTOR_MATH"]])
+def test_c_over_an_array_of_times(flags, tmp_path):
+    if flags and (platform.machine(), platform.libc_ver()[0]) != ("x86_64", "glibc"):
+        pytest.skip("vector mathematics needs glibc on x86-64")
+    model = rblang.loads("param out = 2\ncomponent a ~ exponential(rate = out)\nquery r = reliability(a, t)")
+    (tmp_path / "m.c").write_text(model.code(target="c"))
+    output("gcc", "-std=c99", "-Wall", "-Werror", *flags, "-shared", "-fPIC", "m.c", "-o", "m.so", "-lm", cwd=tmp_path)
+    times, found = np.linspace(-1, 9, 11), np.empty(11)
+    arguments = ctypes.c_long(11), times.ctypes, ctypes.c_double(0.5), found.ctypes
+    ctypes.CDLL(str(tmp_path / "m.so")).r_many(*arguments)
+    assert np.isnan(found[0]) and found[1:] == close(np.exp(-0.5 * times[1:]))

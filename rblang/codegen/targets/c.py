@@ -7,7 +7,7 @@ import re
 
 from rblang.codegen import program as p
 from rblang.codegen.targets.printer import INDENT, Printer, is_whole_table
-from rblang.ir.expressions import postorder
+from rblang.ir.expressions import NO_VALUE, ZERO, Op, postorder
 
 _TYPES = {
     "number": "double {}",
@@ -34,9 +34,25 @@ _LIBRARY = re.compile(
     | (M|FP|MATH|HUGE|EXIT|RAND)_\w+ | (size|wchar|l*div|float|double|time|off|[gpu]?id|mode|key|dev|clock|u?int\d+)_t
     | is(alnum|alpha|ascii|digit|finite|inf|less\w*|greater\w*|lower|nan|normal|space|upper) | to(lower|upper)
     | mem(chr|cmp|cpy|move|set) | str(n?(cat|cmp|cpy|dup|len)|r?chr|str|to\w+) | \w*(printf|scanf) | f?put(c|s|char)
-    | ato[fil]""",
+    | ato[fil] | \w+_many""",
     re.VERBOSE,
 )
+
+
+_VECTOR_MATH = """\
+/* With GCC and glibc on x86-64, -O3 -march=native -fno-trapping-math -DRBL_VECTOR_MATH
+   lets the functions that end in _many work on several times at once. */
+#ifdef RBL_VECTOR_MATH
+__attribute__((simd("notinbranch"), const)) double exp(double), log(double), pow(double, double);
+#define RBL_INLINE_ALL __attribute__((flatten))
+#else
+#define RBL_INLINE_ALL
+#endif
+"""
+
+
+def _is_timed(query: p.Function) -> bool:
+    return bool(query.arguments) and query.arguments[0].is_time
 
 
 class C(Printer):
@@ -102,6 +118,10 @@ class C(Printer):
     def statement(self, statement: p.Statement) -> list[str]:
         if isinstance(statement, p.Assign) and self._function.role in ("query", "formula"):
             return self.wrapped(f"const double {self.number(statement.target)} = {self.number(statement.value)};")
+        match statement:
+            case p.Return(Op(name="if", args=(valid, value, otherwise))) if otherwise == NO_VALUE:
+                # A sum rather than a branch, which would keep the compiler from vectorising.
+                statement = p.Return(Op("add", (value, Op("if", (valid, ZERO, NO_VALUE)))))
         return super().statement(statement)
 
     def returned(self, value: str) -> list[str]:
@@ -121,7 +141,27 @@ class C(Printer):
         for data in self.program.tables:
             kind = "int" if is_whole_table(data) else "double"
             lines += [f"static const {kind} {self.program.names[data]}[] = {{", *self.rows(data), "};", ""]
-        return "\n".join(lines) + "\n" + self.functions()
+        loops = []
+        for query in filter(_is_timed, self.program.queries):
+            time, *others = (argument.name for argument in query.arguments)
+            step = f"rbl_out[rbl_i] = {query.name}({', '.join([f'{time}[rbl_i]', *others])});"
+            body = [
+                "for (long rbl_i = 0; rbl_i < rbl_count; rbl_i++) {",
+                *(INDENT + x for x in self.wrapped(step)),
+                "}",
+            ]
+            loops += ["", "RBL_INLINE_ALL", *self.wrapped(self._many(query)), "{", *(INDENT + x for x in body), "}"]
+        return "\n".join([*lines, *[_VECTOR_MATH] * bool(loops), self.functions(), *loops[1:], ""]).rstrip() + "\n"
+
+    def _many(self, query: p.Function) -> str:
+        time, *others = (argument.name for argument in query.arguments)
+        arguments = [
+            "long rbl_count",
+            f"const double *{time}",
+            *(f"double {name}" for name in others),
+            "double *rbl_out",
+        ]
+        return f"void {query.name}_many({', '.join(arguments)})"
 
     def header(self) -> str:
         declarations = [
@@ -132,4 +172,6 @@ class C(Printer):
         lines = [*self._comment(self.program.comment), "", f"#ifndef {guard}", f"#define {guard}", ""]
         lines += ["#ifdef __cplusplus", 'extern "C" {', "#endif", ""]
         lines += [line for declaration in declarations for line in declaration]
+        if timed := [line for q in self.program.queries if _is_timed(q) for line in self.wrapped(self._many(q) + ";")]:
+            lines += ["/* The same over an array of times. */", *timed, ""]
         return "\n".join([*lines, "#ifdef __cplusplus", "}", "#endif", "", "#endif", ""])

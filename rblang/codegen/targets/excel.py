@@ -79,7 +79,7 @@ class Excel(Expressions):
         headings, inputs = [rows.add("Input", "Value", "")], dict[str, str]()
         for argument in (argument for query in self.program.queries for argument in query.arguments):
             if (key := argument.note.partition(";")[0]) not in inputs:
-                default = 1.0 if argument.note.startswith("time (") and argument.default is None else argument.default
+                default = 1.0 if argument.is_time else argument.default
                 row = rows.add(argument.name, "", argument.note)
                 known = default is not None and not math.isnan(default)
                 model.cell(row, 2, (default if math.isfinite(default or 0) else float(_HUGE)) if known else "=NA()")
