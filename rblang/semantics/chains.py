@@ -13,6 +13,7 @@ from rblang.semantics import coerce, lists
 from rblang.semantics.arguments import properties
 from rblang.semantics.components import label_of
 from rblang.semantics.scopes import Declared, Fixed, Scope, declare, duplicate
+from rblang.semantics.units import FOREIGN, LITERAL
 from rblang.semantics.values import Located, Namespace, Quantity, StateOf, excerpt, wrong_kind
 from rblang.semantics.world import World
 from rblang.syntax import tree
@@ -41,7 +42,7 @@ def state_scope(declared: Declared) -> Scope:
             raise ModelError([duplicate(name.text, name.span, None)])
         scope.bindings[name.text] = Fixed(Quantity(op("eq", state, position), truth=True))
     if names:
-        scope.bindings.setdefault("state", Fixed(Quantity(state)))
+        scope.bindings.setdefault("state", Fixed(Quantity(state, FOREIGN if scope.foreign else LITERAL)))
     return scope
 
 
@@ -65,7 +66,8 @@ def chain_namespace(declared: Declared) -> Namespace:
 
 def variable(declared: Declared) -> Quantity:
     statement: tree.Var = declared.statement
-    return Quantity(StateOf(declared.kept()["owner"], statement.name.text), truth=statement.values is None)
+    dimension = FOREIGN if declared.scope.foreign else LITERAL
+    return Quantity(StateOf(declared.kept()["owner"], statement.name.text), dimension, truth=statement.values is None)
 
 
 def chain_of(world: World, declared: Declared) -> Chain:

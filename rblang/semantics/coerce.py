@@ -65,10 +65,21 @@ def number(found: Located, power: int | None, what: str) -> Expr:
         inverse = power and value.dimension.power == -power
         hint = f"did you mean its inverse, `1 / ({excerpt(found.span)})`?" if inverse else "check the units"
         raise error("unit", message, found.span, hint)
-    if power and value.dimension.foreign and at_defaults(value.expr) not in (ZERO, INFINITY):
-        message = f"{what} is a bare number from a file that counts in hours, and this model does not"
-        raise error("unit", message, found.span, "write its unit out, as in `25 h` or `0.1 / h`")
+    if power and means_hours(value):
+        raise bare_import(what, found.span)
     return value.expr
+
+
+def means_hours(value: Quantity) -> bool:
+    """Whether, taken as a time or a rate, it would be in an imported file's hours and not in the model's unit."""
+    if not value.dimension.foreign:
+        return False
+    return at_defaults(value.expr) not in (ZERO, INFINITY) and TIME not in postorder(value.expr)
+
+
+def bare_import(what: str, span: Span, example: str = "`25 h` or `0.1 / h`") -> ModelError:
+    message = f"{what} is a bare number from a file that counts in hours, and this model does not"
+    return error("unit", message, span, f"write its unit out, as in {example}")
 
 
 def timeless(expr: Expr, span: Span, what: str, allowed: type | tuple[type, ...] = ()) -> Expr:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rblang.diagnostics import ModelError, Span, error
 from rblang.ir.distributions import Distribution
-from rblang.ir.expressions import Param
+from rblang.ir.expressions import ONE, Param
 from rblang.ir.items import Component, Constant, Item, Vote
 from rblang.semantics import chains, coerce, components, containers
 from rblang.semantics.arguments import properties
@@ -20,7 +20,7 @@ from rblang.semantics.program import declares_unit
 from rblang.semantics.scopes import Binding, Declared, Scope, declare, full_name
 from rblang.semantics.survey import only_unused_item
 from rblang.semantics.units import BARE
-from rblang.semantics.values import Array, Located, Namespace, Quantity, Routine, Value, whole, wrong_kind
+from rblang.semantics.values import Array, Located, Namespace, Quantity, Routine, Value, wrong_kind
 from rblang.semantics.world import Shared, World, exhausted
 from rblang.syntax import tree
 
@@ -96,7 +96,11 @@ def _array(world: World, declared: Declared) -> Array:
         assert loop
         values = world.value_of(declared.in_role("loop"))
         length = world.length(Located(values, loop.values.span))
-        shifted = isinstance(loop.values, tree.Range) and length > 0 and world.element(values, 0) != whole(1)
+        shifted = (
+            isinstance(loop.values, tree.Range)
+            and length > 0
+            and coerce.quantity(Located(world.element(values, 0), loop.span)).expr != ONE
+        )
     world.count_items(length, declared.target.span)
     return Array(declared, length, shifted)
 

@@ -16,7 +16,7 @@ from rblang.ir.distributions import (
     Mixture,
     Parametric,
 )
-from rblang.ir.expressions import TIME, ZERO, Expr, nodes_of, op
+from rblang.ir.expressions import TIME, ZERO, Expr, nodes_of, op, postorder
 from rblang.ir.families import FAMILIES
 from rblang.semantics import coerce
 from rblang.semantics.arguments import listing, match_arguments
@@ -180,6 +180,9 @@ def _build(world: World, name: str, call: tree.Call, scope: Scope, timed: bool) 
         checks.number(given[key], f"`{key}`", power if timed or not power else None, bounds)
         for key, (power, bounds) in form.parameters.items()
     ]
+    place = coerce.quantity(given["mu"]).dimension.of_function() if form.parameters.get("mu") == _LOG_PLACE else None
+    if timed and place and place.foreign:
+        raise coerce.bare_import("`mu`", given["mu"].span, "`mu = 9 + log(1 h)`")
     if name == "uniform":
         checks.demand(op("lt", *values), "`low` must be below `high`", call.span)
     if name == "erlang":
@@ -187,7 +190,8 @@ def _build(world: World, name: str, call: tree.Call, scope: Scope, timed: bool) 
         checks.demand(whole_shape, "the `shape` of `erlang` must be whole", given["shape"].span, values[0])
     family = FAMILIES[spelling.family or name]
     scales = [] if timed else [given[key] for key, (power, _) in form.parameters.items() if power == 1]
-    return Parametric(family, form.convert(*values), conditions=checks.conditions), common_dimension(scales).named()
+    dimension = (place or common_dimension(scales)).named()
+    return Parametric(family, form.convert(*values), conditions=checks.conditions), dimension
 
 
 def _no_form(name: str, call: tree.Call, written: Mapping[str, tree.Expression]) -> ModelError:
@@ -213,8 +217,11 @@ def _mixture(world: World, written: Mapping[str, tree.Expression], scope: Scope)
 
 def _custom(world: World, written: Mapping[str, tree.Expression], scope: Scope) -> Distribution:
     ((key, expression),) = written.items()
-    found: Located = world.located(expression, scope.inner({"t": Fixed(Quantity(TIME, BARE))}))
+    age = Quantity(TIME, BARE._replace(foreign=scope.foreign))
+    found: Located = world.located(expression, scope.inner({"t": Fixed(age)}))
     formula = coerce.number(found, -1 if key == "hazard" else 0, f"`{key}`")
+    if coerce.quantity(found).dimension.foreign and TIME in postorder(formula):
+        raise coerce.bare_import("what `t` is measured against", found.span, "`t / 1000 h`")
     if nodes_of(formula, StateOf):
         raise coerce.state_outside_measure(found.span, "a distribution")
     kinds = {"reliability": CustomReliability, "hazard": CustomHazard, "unavailability": CustomUnavailability}

@@ -48,7 +48,10 @@ def _name(world: World, name: tree.Name, scope: Scope) -> Value:
     if binding := scope.find(word):
         return world.value_of(binding)
     if word in BUILTIN_VALUES:
-        return BUILTIN_VALUES[word]
+        value = BUILTIN_VALUES[word]
+        if scope.foreign and isinstance(value, Quantity):
+            return Quantity(value.expr, value.dimension._replace(foreign=True))
+        return value
     if word in UNIT_WORDS:
         size, dimension = unit_value(word, world.shared.program.unit)
         return Quantity(Const(size), dimension)

@@ -9,7 +9,8 @@ from rblang.ir.expressions import NO_VALUE, Const, Expr, nodes_of, op
 from rblang.semantics import coerce
 from rblang.semantics.operators import common_dimension
 from rblang.semantics.scopes import Binding, Deferred, Fixed, Picked, Scope
-from rblang.semantics.values import Array, Located, Quantity, StateOf, Value, excerpt, whole
+from rblang.semantics.units import FOREIGN, LITERAL
+from rblang.semantics.values import Array, Located, Quantity, StateOf, Value, excerpt
 from rblang.semantics.world import World
 from rblang.syntax import tree
 
@@ -27,7 +28,8 @@ def whole_range(world: World, written: tree.Range, scope: Scope) -> Value:
     if high - low >= (most := world.shared.limits.items):
         raise error("too-large", f"a range may hold at most {most:,} numbers", written.span, "make it shorter")
     world.spend(max(0, high - low) // 2, written.span)
-    return tuple(whole(number) for number in range(low, high + 1))
+    dimension = FOREIGN if scope.foreign else LITERAL
+    return tuple(Quantity(Const(number), dimension) for number in range(low, high + 1))
 
 
 def comprehension(world: World, written: tree.Comprehension, scope: Scope) -> Value:

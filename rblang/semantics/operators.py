@@ -12,8 +12,8 @@ from rblang.ir.measures import complementary
 from rblang.semantics import coerce
 from rblang.semantics.arguments import match_arguments, unnamed_arguments
 from rblang.semantics.scopes import Scope
-from rblang.semantics.units import BARE, LITERAL, Dimension, kind_of
-from rblang.semantics.values import Located, Quantity, excerpt, whole
+from rblang.semantics.units import FOREIGN, LITERAL, Dimension, kind_of
+from rblang.semantics.values import Located, Quantity, excerpt
 from rblang.semantics.world import World
 from rblang.syntax import tree
 
@@ -63,6 +63,9 @@ def common_dimension(operands: Sequence[Located]) -> Dimension:
             )
             raise error("unit", message, operand.span, "check the units")
         dimension = merged
+    for operand in operands if dimension.power and not dimension.slack else ():
+        if coerce.means_hours(coerce.quantity(operand)):
+            raise coerce.bare_import(f"`{excerpt(operand.span)}`", operand.span)
     return dimension
 
 
@@ -99,7 +102,7 @@ def arithmetic(operands: Sequence[Located], operators: Sequence[str], span: Span
 
 def _power(base: Quantity, exponent: Expr, span: Span) -> Quantity:
     fixed = exponent.value if isinstance(exponent, Const) else None
-    dimension = base.dimension.raised(fixed) if isinstance(fixed, Fraction) else BARE
+    dimension = base.dimension.raised(fixed) if isinstance(fixed, Fraction) else base.dimension.of_function().named()
     return Quantity(operation(span, "pow", base.expr, exponent), dimension)
 
 
@@ -114,7 +117,7 @@ def function(world: World, name: str, call: tree.Call, scope: Scope) -> Quantity
     written = match_arguments(call, parameters, parameters)
     operands = [world.located(written[parameter], scope) for parameter in parameters]
     if name == "len":
-        return whole(world.length(operands[0]))
+        return Quantity(Const(world.length(operands[0])), FOREIGN if scope.foreign else LITERAL)
     if name == "sqrt":
         root = coerce.quantity(operands[0])
         return Quantity(operation(call.span, name, root.expr), root.dimension.raised(Fraction(1, 2)))
@@ -122,7 +125,8 @@ def function(world: World, name: str, call: tree.Call, scope: Scope) -> Quantity
     keeps_unit = name in ("abs", "mod", "floor", "ceil")
     power = None if keeps_unit or name == "log" else 0
     numbers = [coerce.number(operand, power, f"the argument of `{name}`") for operand in operands]
-    return Quantity(operation(call.span, name, *numbers), common_dimension(operands) if keeps_unit else LITERAL)
+    dimension = common_dimension(operands) if keeps_unit else coerce.quantity(operands[0]).dimension.of_function()
+    return Quantity(operation(call.span, name, *numbers), dimension)
 
 
 def _aggregate(name: str, operands: list[Located], span: Span) -> Quantity:

@@ -39,6 +39,10 @@ class Dimension(NamedTuple):
     def named(self) -> Dimension:
         return self if self.written or self.slack else self._replace(slack=1)
 
+    def of_function(self) -> Dimension:
+        """That of a function of this value, such as `exp`: a plain number, from the same file."""
+        return FOREIGN if self.foreign else LITERAL
+
     def times(self, other: Dimension) -> Dimension:
         if self is other is LITERAL:
             return self
