@@ -63,7 +63,7 @@ def common_dimension(operands: Sequence[Located]) -> Dimension:
             )
             raise error("unit", message, operand.span, "check the units")
         dimension = merged
-    for operand in operands if dimension.power and not dimension.slack else ():
+    for operand in operands if not dimension.fits(0) else ():
         if coerce.means_hours(coerce.quantity(operand)):
             raise coerce.bare_import(f"`{excerpt(operand.span)}`", operand.span)
     return dimension
