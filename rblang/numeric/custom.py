@@ -8,15 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from rblang.diagnostics import ModelError, NotApplicable, Span, error, not_applicable
-from rblang.ir.arithmetic import COMPARISONS
 from rblang.ir.calculus import complement, differentiate
 from rblang.ir.distributions import CustomHazard, CustomReliability, CustomUnavailability, Distribution
-from rblang.ir.expressions import TIME, Expr, Op, nodes_of, op, postorder
+from rblang.ir.expressions import TIME, Expr, Op, nodes_of
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Life, Scope
 from rblang.numeric.lives import SearchedLife
 from rblang.numeric.quadrature import integrate
+from rblang.numeric.switches import MOST_TURNS, SURVEY, Switches
 
-_SURVEY = np.concatenate([[0.0], np.geomspace(1e-12, 1e15, 2000)])
 _FAR = np.geomspace(1e15, 1e300, 200)
 _SLACK = 1e-12
 
@@ -31,27 +30,6 @@ def custom_life(distribution: Distribution, scope: Scope) -> Life:
     raise error("no-life", message, distribution.span, "ask for `availability` or `unavailability`, or give it a life")
 
 
-def switching_times(formula: Expr, scope: Scope) -> Array:
-    """Where an `if`, `min`, `max` or `abs` in the formula changes its branch."""
-    tests: list[Expr] = []
-    for node in postorder(formula):
-        if isinstance(node, Op) and node.name in (*COMPARISONS, "min", "max"):
-            tests += [op("lt", a, b) for i, a in enumerate(node.args) for b in node.args[:i]]
-        elif isinstance(node, Op) and node.name == "abs":
-            tests.append(op("lt", node.args[0], 0))
-    found = [np.empty(0)]
-    for test in tests:
-        truth = scope.array(test, {TIME: _SURVEY})
-        changes = np.flatnonzero(np.abs(np.diff(truth)) == 1)
-        low, high = _SURVEY[changes], _SURVEY[changes + 1]
-        for _ in range(60 if len(changes) else 0):
-            middle = (low + high) / 2
-            same = scope.array(test, {TIME: middle}) == truth[changes]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        found.append(high[low > 0])
-    return np.unique(np.concatenate(found))
-
-
 class _Formula:
     """An expression in time, with its limit and its corners."""
 
@@ -62,14 +40,23 @@ class _Formula:
         expr = expr or self.expr
         values = np.array(self.scope.array(expr, {TIME: times}))
         if (lost := np.isnan(values) & (times > 1e15)).any():  # overflow, as in (1 + t) exp(-t) at infinity
-            far = self.scope.array(expr, {TIME: np.concatenate([_SURVEY, _FAR])})
+            far = self.scope.array(expr, {TIME: np.concatenate([SURVEY, _FAR])})
             far = far[~np.isnan(far)]
             values[lost] = far[-1] if len(far) else math.nan
         return values
 
     @cached_property
-    def corners(self) -> Array:
-        return switching_times(self.expr, self.scope)
+    def switches(self) -> Switches:
+        return Switches(self.expr, self.scope)
+
+    def corners(self, horizon: float) -> Array:
+        return self.switches.corners[self.switches.corners <= horizon]
+
+    def out_of_reach(self) -> ModelError:
+        message = (
+            f"this formula turns {MOST_TURNS:,} times by t = {self.switches.reach:.6g}, and is not followed further"
+        )
+        return error("too-large", message, self.span, "ask for a shorter time, or use its mean over one period")
 
     def refuse(self, problem: str, times: Array, hint: str) -> ModelError:
         return error("out-of-range", f"this {problem} at t = {times[0]:.6g}", self.span, hint)
@@ -94,9 +81,9 @@ class GivenReliability(SearchedLife):
     def __init__(self, distribution: CustomReliability, scope: Scope) -> None:
         self.formula = _Formula(distribution.reliability, distribution.span, scope)
         self.complement = complement(distribution.reliability)
-        values = self.formula(_SURVEY)
-        self.over = _SURVEY[np.argmax(values == 0)] if (values == 0).any() else math.inf
-        times = _SURVEY[~(np.isnan(values) & (self.over < _SURVEY))]
+        values = self.formula(SURVEY)
+        self.over = SURVEY[np.argmax(values == 0)] if (values == 0).any() else math.inf
+        times = SURVEY[~(np.isnan(values) & (self.over < SURVEY))]
         if (rising := np.diff(self.formula.probabilities(times, "reliability")) > _SLACK).any():
             hint = "a reliability never rises; for a curve that does, use `custom(unavailability = ...)`"
             raise self.formula.refuse("reliability rises", times[rising.nonzero()[0]], hint)
@@ -111,7 +98,7 @@ class GivenReliability(SearchedLife):
         return Estimate(np.maximum(-self.formula.slope(times), 0.0))
 
     def corners(self, horizon: float) -> Array:
-        return self.formula.corners[self.formula.corners <= horizon]
+        return self.formula.corners(min(horizon, self.over))
 
 
 class GivenHazard(SearchedLife):
@@ -119,6 +106,7 @@ class GivenHazard(SearchedLife):
 
     method = "numeric"
     _CERTAIN = 800.0  # a cumulative hazard past which the reliability is below floating point
+    _NEARLY_CERTAIN = 60.0
 
     def __init__(self, distribution: CustomHazard, scope: Scope) -> None:
         self.formula = _Formula(distribution.hazard, distribution.span, scope)
@@ -126,14 +114,18 @@ class GivenHazard(SearchedLife):
         ladder = np.concatenate(
             [16.0 ** np.arange(-240, -10), 2.0 ** np.arange(-40, 50, 1 / 8), 4.0 ** np.arange(25, 498)]
         )
-        ladder = np.union1d(ladder, self.formula.corners)
+        switches = self.formula.switches
+        ladder = np.union1d(ladder, np.concatenate([switches.corners, switches.marks(), [switches.reach]]))
+        ladder = ladder[(ladder <= switches.reach) & np.isfinite(ladder)]
         with np.errstate(all="ignore"):
-            rough = np.cumsum(np.nan_to_num(self.formula(ladder[:-1])) * np.diff(ladder))
+            rough = np.cumsum(np.nan_to_num(self.formula((ladder[:-1] + ladder[1:]) / 2)) * np.diff(ladder))
         last = np.argmax(rough > 20 * self._CERTAIN) + 1 if (rough > 20 * self._CERTAIN).any() else len(ladder)
         self.rungs = ladder[: max(last, 2)]
         self.totals, self.errors = self._from_each(self.rungs[:-1], self.rungs[1:])
         self.totals, self.errors = (np.concatenate([[0.0], np.cumsum(a)]) for a in (self.totals, self.errors))
-        self.endless = last < len(ladder) or self.totals[-1] - self.totals[-20] > 1e-9 * self.totals[-1]
+        self.cut_short = last == len(ladder) and switches.reach < math.inf
+        earlier, rise = (np.searchsorted(self.rungs, switches.reach / 2), 0.25) if self.cut_short else (-20, 1e-9)
+        self.endless = last < len(ladder) or self.totals[-1] - self.totals[earlier] > rise * self.totals[-1]
 
     def _hazard(self, times: Array) -> Array:
         values = self.formula(times)
@@ -149,17 +141,22 @@ class GivenHazard(SearchedLife):
             times = lows[:, None] + (highs - lows)[:, None] * (nodes + 1) / 2
             found.append(self._hazard(times.ravel()).reshape(times.shape) @ weights * (highs - lows) / 2)
         areas, errors = found[1], np.abs(found[1] - found[0])
-        for i in np.flatnonzero(errors > 1e-12 * areas + 1e-60):
+        rounding = 1e-15 * highs / np.maximum(highs - lows, 1e-15 * highs)  # of the times, in a narrow panel
+        for i in np.flatnonzero(errors > (1e-12 + rounding) * areas + 1e-60):
             area, spread = integrate(lambda t: (self._hazard(t), np.zeros(len(t))), np.array([lows[i], highs[i]]))
             areas[i], errors[i] = area[-1], spread[-1]
         return areas, errors + 2e-16 * areas
 
     def at(self, times: Array) -> Chance:
-        inside = np.clip(times, self.rungs[0], self.rungs[-1] * 2)
+        beyond = self.cut_short & (times > self.rungs[-1]) & ~(self.endless & np.isinf(times))
+        if beyond.any() and self.totals[-1] < self._NEARLY_CERTAIN:
+            raise self.formula.out_of_reach()
+        inside = np.clip(times, self.rungs[0], self.rungs[-1] * (1 if self.cut_short else 2))
         rung = np.searchsorted(self.rungs, inside, side="right") - 1
         areas, errors = self._from_each(self.rungs[rung], inside)
         total = np.where(self.endless & (times > inside), math.inf, self.totals[rung] + areas)
-        return Chance(np.exp(-total), -np.expm1(-total), np.exp(-total) * (self.errors[rung] + errors))
+        left = np.where(beyond, math.exp(-self.totals[-1]), 0.0)
+        return Chance(np.exp(-total), -np.expm1(-total), np.exp(-total) * (self.errors[rung] + errors) + left)
 
     def intensity(self, times: Array) -> Estimate:
         up, _, spread = self.at(times)
@@ -171,7 +168,7 @@ class GivenHazard(SearchedLife):
         return np.unique(self.rungs[np.minimum(np.searchsorted(self.totals, levels), len(self.rungs) - 1)])
 
     def corners(self, horizon: float) -> Array:
-        return self.formula.corners[self.formula.corners <= horizon]
+        return self.formula.corners(min(horizon, self.rungs[-1]))
 
 
 class GivenUnavailability(Curve):
@@ -193,7 +190,9 @@ class GivenUnavailability(Curve):
         raise error("no-life", message, self.formula.span, "give the component a life and a `repair`")
 
     def landmarks(self) -> Array:
-        return np.empty(0)
+        return self.formula.switches.marks()
 
     def corners(self, horizon: float) -> Array:
-        return self.formula.corners[self.formula.corners <= horizon]
+        if horizon > self.formula.switches.reach:
+            raise self.formula.out_of_reach()
+        return self.formula.corners(horizon)
