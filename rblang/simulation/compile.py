@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
@@ -27,6 +27,7 @@ from rblang.ir.items import (
     Network,
     Not,
     Priority,
+    Readiness,
     Spare,
     Standby,
     Stock,
@@ -98,10 +99,11 @@ class _Builder:
         conditions = [each.condition for each in found if isinstance(each, Holds)]
         self.chains = ChainList([*conditions, *([reward] if reward else [])], scope)
         self.memory: list[bool] = []
+        self.places: dict[Item, list[tuple[Item, Readiness]]] = {
+            each: places(each) for each in found if isinstance(each, Spare | Standby)
+        }
         self.awake = {
-            each: [self._remember(ready == "active") for _, ready in places(each)]
-            for each in found
-            if isinstance(each, Spare | Standby)
+            each: [self._remember(ready == "active") for _, ready in units] for each, units in self.places.items()
         }
 
     def _remember(self, initially: bool) -> int:
@@ -180,7 +182,7 @@ class _Builder:
         return exponential(self.groups[unit].shares[0] * rate)
 
     def _varying(self, burdens: Sequence[Burden]) -> set[int]:
-        slowed = [unit for each in self.awake for unit, ready in places(each) if _WAITING[ready] < FULL]
+        slowed = [unit for units in self.places.values() for unit, ready in units if _WAITING[ready] < FULL]
         restricted = [item for each in self.ties.restrictions for item in each.items]
         loaded = {row for burden in burdens for row, _ in burden.wear}
         return loaded | set(self._rows(components_of(*slowed, *restricted)).tolist())
@@ -209,7 +211,7 @@ class _Builder:
         for position, (unit, ready) in enumerate(units):
             if _WAITING[ready] < FULL and is_physical(unit):
                 others = [other for other in self.awake if other is not container and unit in other.children]
-                rows = [r for o in others for (u, _), r in zip(places(o), self.awake[o], strict=True) if u is unit]
+                rows = [r for o in others for (u, _), r in zip(self.places[o], self.awake[o], strict=True) if u is unit]
                 rivals += [(position, np.array(rows))] if rows else []
         standby = container if isinstance(container, Standby) else Standby((), ())
         return Handover(
@@ -222,16 +224,17 @@ class _Builder:
         )
 
     def _uses(self) -> Iterator[Use]:
+        """Only being a unit, or lying under one, can wake an item. A switch or a load-sharing member just observes."""
         contained: set[Item] = set()
         for parent in reversed(self.composites):
-            if parent in contained or isinstance(parent, Spare | Standby | LoadShare):
-                contained.update(parent.children)
-                uses = [Use(self.row[child], self.row[parent]) for child in parent.children]
-                for position, (_, ready) in enumerate(places(parent) if isinstance(parent, Spare | Standby) else ()):
-                    if _WAITING[ready] < FULL:
-                        awake = self.awake[parent][position]  # type: ignore[index]
-                        uses[position] = replace(uses[position], awake=awake, waiting=_WAITING[ready])
-                yield from uses
+            units, row = self.places.get(parent, []), self.row[parent]
+            for position, (unit, ready) in enumerate(units):
+                contained.add(unit)
+                awake = self.awake[parent][position] if _WAITING[ready] < FULL else -1
+                yield Use(self.row[unit], row, awake, _WAITING[ready])
+            for child in parent.children[len(units) :] if parent in contained else ():
+                contained.add(child)
+                yield Use(self.row[child], row)
 
     def _burdens(self) -> Iterator[Burden]:
         number = self.scope.number

@@ -23,7 +23,7 @@ from rblang.simulation.tally import Tally
 from rblang.simulation.watch import Watch
 
 PRECISION = 0.01
-_EFFORT = 4e9  # some ten seconds of one core
+_EFFORT = 4e9  # some seconds of one core
 _EFFORT_FOR_A_PRECISION = 500
 _EFFORT_WITHOUT_A_HIT = 5
 _PILOT_RUNS = 1024
@@ -150,11 +150,11 @@ class Estimator:
         plain = self.pilot(watch)
         if merit < tally.mean[column] / watch.bounds[column] * plain.runs / plain.work:
             raise not_applicable("no-guide", "")  # plain runs are the better buy
-        return job, tally
+        return replace(job, guide=job.guide and replace(job.guide, room=4)), tally
 
     def _batches(self, job: Job, pilot: Tally, done: int) -> Iterator[tuple[int, int]]:
         """They grow to what the caches hold, and stay short enough for progress and Ctrl-C."""
-        width = job.tables.width * (4 if job.guide else 1)
+        width = job.tables.width * (max(4, pilot.events // pilot.runs // 8) if job.guide else 1)
         largest = min(_BATCH_CELLS // width, _BATCH_WORK / pilot.work * pilot.runs * 2)
         size, most = pilot.runs, self.settings.runs or math.inf
         for number in itertools.count(1):

@@ -38,6 +38,7 @@ from rblang.simulation.watch import FOREVER, Watch
 _SMALL_DIAGRAM = Settings(limits=Limits(diagram_nodes=200_000))
 _MOST_UNITS = 400
 _MOST_ROUNDS = 4
+_LONG_DOSE = 9.0
 
 
 def build_guide(compiled: Compiled, watch: Watch) -> Guide:
@@ -48,6 +49,12 @@ def build_guide(compiled: Compiled, watch: Watch) -> Guide:
         raise not_applicable("no-guide", reason)
     plan, rows, coins = _static_plan(compiled)
     at_zero = tables.laws.hazard(tables.life, np.zeros(units))
+    longest = spells(tables, _LONG_DOSE)
+    felt = _prolonged(compiled, longest)
+    for container in compiled.items:
+        if isinstance(container, LoadShare):  # a failure hastens those of the other members
+            members = [compiled.items.index(unit) for unit in components_of(container)]
+            felt[members] += felt[members].max(initial=0.0)
     guide = Guide(
         plan=plan,
         rows=rows,
@@ -58,7 +65,8 @@ def build_guide(compiled: Compiled, watch: Watch) -> Guide:
         cycle=tables.laws.time(tables.life, at_zero + 1.0),
         pace=_paces(tables),
         atom=tables.initially_failed - (1 - tables.initially_failed) * np.expm1(-at_zero),
-        opening=np.maximum(watch.begin - _prolonged(compiled, spells(tables, 7.0)), 0.0),
+        opening=np.maximum(watch.begin - felt, 0.0),
+        lingers=np.where(felt > longest, felt - longest, 0.0),
         boosted=np.array([not _is_fixed(unit) for unit in compiled.items[:units]]),
     )
     risk = guide.outlook(tables, Runs(tables, 1, guided=True), guide.atom[:, None]).risk[0]

@@ -36,7 +36,9 @@ class Guide:
 
     For each component: `spell` is how long a failure keeps it down, `cycle` a typical life, `pace` its highest speed
     of ageing, `atom` its chance of failure at time 0, and `opening` the time from which its failure can matter.
-    A run whose risk is `reference` counts as much as one that has just started.
+    A failure `lingers` for as long after its repair as it may still keep others down.
+    A run whose risk is `reference` counts as much as one that has just started. `room` scales the limit on
+    copies, which is tighter in a trial than in the runs that follow it.
     """
 
     plan: Plan
@@ -49,8 +51,10 @@ class Guide:
     pace: Array
     atom: Array
     opening: Array
+    lingers: Array
     boosted: Flags
     reference: float = 1.0
+    room: int = 1
 
     @property
     def cost(self) -> int:
@@ -73,7 +77,7 @@ class Guide:
         left = np.maximum(self.horizon - state.now, 0.0)
         due, down = state.due[:units], state.down[:units]
         rest = np.where(np.isinf(due), 2 * spell, due - state.now)
-        failed = down & (state.now + rest >= self.begin)
+        failed = down & (np.isinf(due) | (state.now + rest + self.lingers[:, None] >= self.begin))
         ages, pointwise = self._ages(state, down), self.begin == self.horizon
         windows = [left]
         if np.isfinite(self.spell).any() and not pointwise:
@@ -83,7 +87,7 @@ class Guide:
             windows += [longest, shortest] if (longest > shortest).any() else [shortest]
         risk, likely, at_worst = np.zeros(len(state)), np.zeros(down.shape), np.zeros(down.shape)
         for window in windows:
-            doses, stays = self._doses(tables, ages, window), failed & (rest >= window)
+            doses, stays = self._doses(tables, ages, window), failed if pointwise else failed & (rest >= window)
             chances = np.where(stays, 1.0, _with(atoms, doses * np.fmin(spell / window, 1.0)))
             found, slopes = self.chance(chances)
             slopes = np.maximum(slopes, 0.0)
@@ -96,6 +100,7 @@ class Guide:
                 at_worst = np.maximum(self.chance(np.where(failed, 1.0, longer))[1], 0.0)
         if not (pointwise and np.isfinite(self.spell).any()):
             risk[state.down[tables.top]] = 1.0
+        doses = doses * np.fmin(state.speed / self.pace[:, None], 1.0)
         exposure = np.minimum(doses * np.fmin((self.horizon - self.opening[:, None]) / windows[-1], 1.0), 1.0)
         return Outlook(np.minimum(risk, 1.0), likely, at_worst, np.where(down, 0.0, exposure))
 

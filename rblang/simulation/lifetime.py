@@ -21,6 +21,7 @@ from rblang.simulation.watch import FOREVER, Watch, Window, life_beyond, reachin
 
 _GRID = 64
 _SELDOM = 0.05
+_HOPELESS = 3e10  # work for one rough look: over a minute
 
 
 def mean_life(estimator: Estimator, age: float | None) -> Reading:
@@ -114,7 +115,9 @@ def time_to(estimator: Estimator, level: float, age: float | None) -> Reading:
     """When the unreliability reaches the level. Rough looks bracket it, and runs over a grid then find it."""
 
     def side(time: float, look: Callable[[Aim], Reading] = estimator.glance) -> int:
-        (value,), (error,), _ = look(first_failure_by(age, np.array([time])))
+        (value,), (error,), _ = look(aim := first_failure_by(age, np.array([time])))
+        if estimator.pilot(aim.watch).work * level > _HOPELESS * max(value + error, level / 100):
+            raise _unclear(estimator)  # so long a run, and still so far from the level
         return int(value - 1.5 * error > level) - int(value + 1.5 * error < level)
 
     def sure_side(time: float) -> int:

@@ -20,7 +20,7 @@ from rblang.simulation.tables import Tables
 
 _MOST_COPIES = 4.0
 _LIKELY_PROPOSALS, _WORST_PROPOSALS = 8.0, 2.0
-_MOST_CELLS = 6_000_000
+_MOST_CELLS = 3_000_000
 _LONGEST_DOSE = 25.0
 
 
@@ -50,7 +50,7 @@ class TiltedDice(Dice):
 class Splitter:
     def __init__(self, tables: Tables, guide: Guide, size: int, rng: Generator) -> None:
         self.tables, self.guide, self.rng = tables, guide, rng
-        self.most = max(20 * size, _MOST_CELLS // tables.width)
+        self.most = guide.room * max(20 * size, _MOST_CELLS // tables.width)
 
     def initial_failures(self, state: Runs) -> Flags:
         """One component after another, each about as often as it has failed in the runs that will fail."""

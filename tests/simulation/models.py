@@ -229,3 +229,30 @@ CONSTRUCTS = [
     continuous_chains,
     discrete_chains,
 ]
+
+
+def tangle(rng):
+    """Constructs of all kinds over shared units. Some of these have no agreed meaning, and are refused."""
+    repairs, names = rng.random() < 0.4, list("abcde")
+
+    def properties():
+        restored = repaired(rng, rng.choice(["", "crew = k;"]))() if repairs and rng.random() < 0.7 else ""
+        return f"{restored} {waiting(rng)}; wear(load) = 0.3 + load"
+
+    text = "crew k { size = 1 }\n" + units(rng, names, properties)
+    for name in "uvwx":
+        p, q, r = rng.sample([*rng.sample(names[:-1], 2), names[-1]], 3)
+        kind = rng.choice(["hot", "warm", "cold"])
+        forms = [
+            f"block {name} = kofn({rng.randint(1, 3)}, {p}, {q}, {r})",
+            f"standby {name} {{ active {p}; spare {kind} {q}, {r}; success = 0.8 }}",
+            f"standby {name} {{ active {p}; spare {kind} {q}; switch = {r} }}",
+            f"loadshare {name} {{ members {p}, {q} }}",
+            f"gate {name} = spare({p}, {q})",
+            f"gate {name} = {p} and {q}" if repairs else f"gate {name} = {rng.choice(['pand', 'por'])}({p}, {q})",
+        ]
+        text += rng.choice(forms) + "\n"
+        names.append(name)
+    p, q, r = rng.sample("abcde", 3)
+    ties = ["", f"trigger {rng.choice(names)} fails {p}, {q} @ 0.7", f"exclusive {p}, {q}", f"sequence {q}, {r}"]
+    return text + rng.choice(ties[: 4 - repairs]), rng.choice(["unreliability(x, 1)", "unavailability(x, 1)"])

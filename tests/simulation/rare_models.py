@@ -47,7 +47,22 @@ def repaired(rng):
 def partly_repaired(rng):
     text = units(rng, "ab", quick(rng), seldom) + units(rng, "c", lives=seldom)
     text += f"component d ~ exponential(rate = {number(rng)}) {{ repair ~ exponential(rate = 1e4) }}\n"
-    return text + "gate x = (a and b and c) or (a and b and d)", "unreliability(x, 10)", None
+    return text + "gate x = (a and b and c) or (a and b and d)", "unreliability(x, 2)", None
+
+
+def lingering(rng):
+    """A short failure leaves a long one behind it, which is what is down at the time asked."""
+    text = "crew k { size = 1 }\n" + units(rng, "ab", quick(rng, "crew = k; wear(load) = load ^ 6"), seldom)
+    text += units(rng, "c", lambda: "repair ~ exponential(rate = 4); crew = k; wear(load) = load ^ 6", seldom)
+    logic = rng.choice(
+        [
+            "block x = parallel(a, b, c)",
+            "component d ~ exponential(rate = 1e-9) { repair ~ exponential(rate = 0.5) }\n"
+            "trigger a and b fails d\nblock x = series(d)",
+            "loadshare x { members a, b, c; load = 3 }",
+        ]
+    )
+    return text + logic, "unavailability(x, 5)", None
 
 
 def weibull_repaired(rng):
@@ -71,4 +86,4 @@ def long_repair(rng):
     return text, "unreliability(x, 20)", value
 
 
-RARE = [several_modes, dynamic, handovers, repaired, partly_repaired, weibull_repaired, long_repair]
+RARE = [several_modes, dynamic, handovers, repaired, partly_repaired, lingering, weibull_repaired, long_repair]
