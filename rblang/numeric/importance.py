@@ -128,10 +128,15 @@ def with_idle_parts(plan: Plan, parts: Sequence[Item]) -> Plan:
     return Plan((*plan.parts, *parts), tuple(moved))
 
 
+def is_triggered(part: Item, ties: Dependencies) -> bool:
+    return any(part in trigger.dependents for trigger in ties.triggers)
+
+
 def locate(item: Item, ties: Dependencies, part: Item, scope: Evaluator) -> tuple[Independent, int] | None:
     """A plan in which the part is independent of all others, and its row there."""
     plan = scope.plan(item, ties, _AVAILABILITY)
-    if not any(part in group.members for group in ties.common_causes):
+    # The plan has a member of a common cause, or a trigger's dependent, only for its own failures.
+    if not any(part in group.members for group in ties.common_causes) and not is_triggered(part, ties):
         for row, each in enumerate(plan.parts):
             if each is part or (isinstance(each, Coupled) and each.top is part):
                 return Independent(item, ties, plan), row

@@ -15,7 +15,14 @@ from rblang.ir.items import Constant, Item, walk
 from rblang.numeric.counts import event_name, is_tangle
 from rblang.numeric.curve import Array, Method, weakest
 from rblang.numeric.evaluator import Evaluator
-from rblang.numeric.importance import ONE_PASS, Independent, importance_of, structural_shares, with_idle_parts
+from rblang.numeric.importance import (
+    ONE_PASS,
+    Independent,
+    importance_of,
+    is_triggered,
+    structural_shares,
+    with_idle_parts,
+)
 from rblang.plan.coupling import decouple
 from rblang.plan.logic import StaticGate, static_walk
 from rblang.plan.plan import Coupled, Question
@@ -60,6 +67,8 @@ def importances(
     for part, chance, values in zip(parts, down.tolist(), table.tolist(), strict=True):
         if is_tangle(part) and isinstance(part, Coupled):
             records += _dependent(whole, part, times, scope)
+        elif is_triggered(part, dependencies):
+            records += _dependent(whole, Coupled(part, dependencies), times, scope)
         else:
             cells = dict(zip(_COLUMNS, map(_cell, values), strict=True))
             records.append(Importance(event_name(part), chance, method=found.method, **cells))
