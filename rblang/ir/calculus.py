@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rblang.diagnostics import not_applicable
 from rblang.ir.arithmetic import COMPARISONS
-from rblang.ir.expressions import ONE, ZERO, Const, Expr, Op, fold, op
+from rblang.ir.expressions import ONE, PI, ZERO, Const, Expr, Op, fold, op
 
 _FLAT = frozenset({*COMPARISONS, "and", "or", "xor", "not", "floor", "ceil", "binomial"})
 
@@ -51,6 +51,11 @@ def _slope(node: Op, slopes: list[Expr]) -> Expr | None:
             return result
         case "mod":
             return dx - _times(slopes[1], op("floor", x / args[1]))
+        case "gammainc" | "gammaincc" if dx == ZERO:
+            density = op("exp", op("xlogy", x - 1, args[1]) - args[1] - op("gammaln", x))
+            return slopes[1] * (density if node.name == "gammainc" else -density)
+        case "gammainc" | "gammaincc":
+            return None
     outer = _outer_slope(node, x)
     return None if outer is None else dx * outer
 
@@ -63,6 +68,7 @@ def _outer_slope(node: Op, x: Expr) -> Expr | None:
         "log1p": lambda: 1 / (1 + x),
         "sqrt": lambda: 1 / (2 * node),
         "abs": lambda: op("if", op("lt", x, 0), -1, 1),
+        "erfc": lambda: -2 * op("exp", -(x**2)) / op("sqrt", PI),
         "sin": lambda: op("cos", x),
         "cos": lambda: -op("sin", x),
         "tan": lambda: 1 + node**2,

@@ -163,6 +163,8 @@ class Lowering:
                 return self.chance(law.item, law.dependencies, Question.RELIABILITY, time)
             case CustomReliability():
                 return self._given_reliability(law.reliability, time)
+            case CustomHazard() if time == INFINITY:
+                raise cannot("the long run of a `custom` hazard is not compiled", law.span)
             case CustomHazard():
                 age = self.unknown()
                 exposure = call("mission", closure(age, _not_negative(self.at(law.hazard, age))), time, [], [], 0)
@@ -179,6 +181,7 @@ class Lowering:
         except NotApplicable:
             density = refused("this custom reliability has no density in closed form")
         up, down = self.at(formula, time), self.at(complement(formula), time)
+        density = op("if", op("eq", up, 0), 0, density)  # past its end, the formula's slope may be 0 times infinity
         valid = op("and", op("ge", up, -ONE / 10**12), op("le", up, 1 + ONE / 10**12))
         return Chance(op("if", valid, up, NO_VALUE), op("if", valid, down, NO_VALUE), density)
 

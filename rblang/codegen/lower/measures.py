@@ -213,7 +213,14 @@ class Lowerer:
         if name.endswith("availability"):
             return up if name == "availability" else down
         self._check_countable(measure)
-        return rate if name == "failure_frequency" else {"mtbf": ONE, "mean_up_time": up}.get(name, down) / rate
+        if name == "failure_frequency":
+            return rate
+        # Without failures in the long run, a spell that is under way has no end.
+        endless = op("eq", down, 0) if name == "mtbf" else op("gt", up if name == "mean_up_time" else down, 0)
+        at_rest = op("if", op("and", op("eq", rate, 0), endless), INFINITY, NO_VALUE)
+        if rate == ZERO:
+            return at_rest
+        return op("if", op("gt", rate, 0), {"mtbf": ONE, "mean_up_time": up}.get(name, down) / rate, at_rest)
 
     def _check_countable(self, measure: Measure) -> None:
         """Failures add up over the parts only without negation, and where no two parts fail at the same step."""
