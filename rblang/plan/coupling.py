@@ -43,6 +43,8 @@ def decouple(item: Item, dependencies: Dependencies, question: Question) -> Item
             return item
     ties = bearing_on(item, dependencies, _fatal(item) if first_failure and dependencies.maintained else ())
     item, ties = as_logic(item, ties)
+    if first_failure and (works := _decided(item)) is not None:
+        return Constant(works)
     items = acting(item, ties)
     seeds: set[Item] = {each for each in items if isinstance(each, _DYNAMIC)}
     if first_failure:
@@ -94,6 +96,19 @@ def _is_plain(item: Item, first_failure: bool) -> bool:
         elif isinstance(each, _DYNAMIC) or (first_failure and isinstance(each, Not | Xor)):
             return False
     return True
+
+
+def _decided(item: Item) -> bool | None:
+    """Whether the item works, where its `perfect` and `failed` parts alone say so."""
+    works: dict[Item, bool | None] = {}
+    for each in walk(item):
+        inputs = [works[child] for child in each.children]
+        works[each] = each.works if isinstance(each, Constant) else None
+        if isinstance(each, Vote) and not inputs.count(True) < each.need <= len(inputs) - inputs.count(False):
+            works[each] = inputs.count(True) >= each.need
+        elif isinstance(each, Not | Xor) and None not in inputs:
+            works[each] = not inputs[0] if isinstance(each, Not) else inputs.count(False) % 2 == 0
+    return works[item]
 
 
 def _is_series(item: Item) -> bool:
