@@ -126,8 +126,7 @@ def _design(sampling: Sampling, dimensions: int, size: int, rng: np.random.Gener
         levels: Array = qmc.Sobol(dimensions, rng=rng).random(size).T + 2.0**-31
         return levels
     strata = rng.permuted(np.tile(np.arange(size), (dimensions, 1)), axis=1)
-    levels = ((strata + rng.random(strata.shape)) / size).clip(1e-16, 1 - 1e-16)
-    return levels
+    return np.asarray((strata + rng.random(strata.shape)) / size).clip(1e-16, 1 - 1e-16)
 
 
 def _sampled(params: dict[str, Param], levels: Array, scope: Evaluator) -> Array:
