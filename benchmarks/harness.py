@@ -2,10 +2,8 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,6 +11,13 @@ from pathlib import Path
 
 RBL = str(Path(sys.executable).with_name("rbl"))
 EXAMPLES = Path(__file__).parent.parent / "examples"
+# A child's peak memory starts at its parent's, so a bare interpreter starts the command.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, ended, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+sys.stderr.write(f"\\n{os.waitstatus_to_exitcode(ended)} {time.perf_counter() - start} {usage.ru_maxrss}")
+"""
 HEADER = "| Case | rblang | Peer or base | Ratio | Target | |\n|---|---|---|---|---|---|"
 
 
@@ -56,17 +61,12 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
 
 def process(*command: object, status: int = 0) -> tuple[float, float, str]:
     """A whole process's wall time in seconds, peak memory in MB and standard output."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors)
-        _, ended, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - start
-        child.returncode = os.waitstatus_to_exitcode(ended)
-        output.seek(0)
-        errors.seek(0)
-        if child.returncode != status:
-            raise RuntimeError(f"{command} ended with {child.returncode}: {errors.read()[-2000:]}")
-        return seconds, usage.ru_maxrss / 1024, output.read()
+    done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True)
+    errors, _, figures = done.stderr.rpartition("\n")
+    ended, seconds, kilobytes = map(float, figures.split())
+    if ended != status:
+        raise RuntimeError(f"{command} ended with {ended:.0f}: {errors[-2000:]}")
+    return seconds, kilobytes / 1024, done.stdout
 
 
 def peer(options: argparse.Namespace, script: str, *arguments: object) -> dict:
