@@ -10,24 +10,12 @@ import click
 from rblang.cli.options import csv_option, with_model
 from rblang.cli.output import Output
 from rblang.compilation import Compilation
-from rblang.diagnostics import error, warning
+from rblang.diagnostics import warning
 from rblang.ir.measures import IMPORTANCES
 
 _item = click.argument("item", default="system")
 _at = click.option("--at", metavar="TIME", help="The time of the probabilities; static and repaired models need none.")
 _SHOWN = 100
-
-
-def _time(model: Compilation, item: str, at: str | None) -> float | None:
-    """Read as a measure's argument, so that its unit is checked."""
-    from rblang.ir.measures import Measure
-
-    if at is None:
-        return None
-    formula = model.formula(f"unavailability({item}, {at})")
-    if not isinstance(formula.value, Measure) or not (time := model.evaluator().number(formula.value.args[0])) >= 0:
-        raise error("out-of-range", "the time must be 0 or more", formula.span, "change --at")
-    return time
 
 
 def _whole_number(count: int) -> str:
@@ -64,12 +52,13 @@ def cutsets(
     Example:
       rbl cutsets examples/cooling.xml --at "1 year" --max-order 2
     """
+    from rblang.studies.asking import time_of
     from rblang.studies.cutsets import MinimalSets
 
     if math.isnan(cutoff):
         raise click.BadParameter("nan is not a probability", param_hint="--cutoff")
     scope, (top, formula) = model.evaluator(), model.item(item)
-    sets = MinimalSets(top, formula.dependencies, _time(model, item, at), paths, scope)
+    sets = MinimalSets(top, formula.dependencies, time_of(model, at), paths, scope)
     output.diagnostics(scope.warnings)
     by_default = limit is None and max_order is None and not cutoff
     by_order = sort == "order" or (sort is None and not sets.has_probabilities)
@@ -98,9 +87,10 @@ def importance(output: Output, model: Compilation, item: str, at: str | None, so
     Example:
       rbl importance examples/reykjavik_power.rbl --at "1 year" --sort criticality
     """
+    from rblang.studies.asking import time_of
     from rblang.studies.importance import Importance, importances
 
     scope, (top, formula) = model.evaluator(), model.item(item)
-    records = importances(top, formula.dependencies, _time(model, item, at), scope, sort)
+    records = importances(top, formula.dependencies, time_of(model, at), scope, sort)
     output.diagnostics(scope.warnings)
     output.table([field.name for field in fields(Importance)], map(astuple, records), csv)

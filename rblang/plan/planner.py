@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from rblang.ir.chains import Chain
+from rblang.ir.changes import tied_items
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import Condition, CustomReliability, CustomUnavailability, Distribution, Lifetime, Mixture
 from rblang.ir.expressions import TIME, OnChain, nodes_of, postorder
@@ -33,10 +34,7 @@ def involved(item: Item, dependencies: Dependencies) -> Iterator[Item]:
     for part in walk(decouple(item, dependencies, Question.AVAILABILITY)):
         roots.append(part)
         if isinstance(part, Coupled):
-            ties = part.dependencies
-            roots += [part.top, *ties.claimants, *ties.maintained]
-            roots += [each for trigger in ties.triggers for each in (trigger.cause, *trigger.dependents)]
-            roots += [each for restriction in ties.restrictions for each in restriction.items]
+            roots += [part.top, *tied_items(part.dependencies)]
     return walk(*roots)
 
 
