@@ -19,6 +19,7 @@ from rblang.ir.expressions import TIME, Const, Expr, Op, Param, Symbol, fold
 from rblang.ir.items import Item
 from rblang.ir.measures import Binder, Measure
 from rblang.numeric.curve import Array, Curve, Estimate, Life, weakest
+from rblang.numeric.digits import is_doubtful, refined
 from rblang.numeric.operations import apply, to_float
 from rblang.plan.plan import Plan, Question
 from rblang.settings import Settings
@@ -112,11 +113,23 @@ class Evaluator:
             if isinstance(operand, ModelError):
                 return operand
         if type(node) is Op:
-            return _operate(node.name, operands)
+            found = _operate(node.name, operands)
+            return (
+                self._refined(node, found)
+                if given is self.symbols and is_doubtful(node.name, operands, found)
+                else found
+            )
         try:
             return self._leaf(node, operands, given)
         except ModelError as fault:
             return fault
+
+    def _refined(self, node: Op, found: Estimate) -> Estimate:
+        try:
+            value = refined(node, self.estimate)
+        except ModelError:  # in a branch that is not taken
+            return found
+        return found if value is None else replace(found, value=value)
 
     def _leaf(self, node: Expr, operands: list[Estimate], given: Mapping[Expr, Any]) -> Estimate:
         if isinstance(node, Param):
