@@ -108,15 +108,20 @@ def _generalized_gamma(mu: Expr, sigma: Expr, lambda_: Expr) -> dict[str, Expr]:
     q = choose(lognormal, 1, lambda_)  # keeps the unused branch defined
     k, power = 1 / q**2, q / sigma
     x = k * exp(power * (log(t) - mu))
-    below, above = op("gammainc", k, x), op("gammaincc", k, x)
+    # Under a large lambda, x underflows while x^k, the first term of the series, is still an ordinary chance.
+    steep, log_x = op("gt", q**2, 4), log(k) + power * (log(t) - mu)
+    tiny, log_term = op("and", steep, op("lt", log_x, -600)), k * log_x - gammaln(k + 1)
+    below = choose(tiny, exp(log_term), op("gammainc", k, x))
+    above = choose(tiny, -expm1(log_term), op("gammaincc", k, x))
+    log_root = (choose(rising, log(DOWN), -_CUMULATIVE_HAZARD) + gammaln(k + 1)) / k
+    root = choose(rising, _gamma_quantile(k, DOWN, UP), _gamma_quantile(k, UP, DOWN))
     moment = k + 1 / power
     log_density = op("xlogy", k * power - 1, t) + k * (log(k) - power * mu) - x - gammaln(k)
     general = {
         "reliability": choose(rising, above, below),
         "unreliability": choose(rising, below, above),
         "density": choose(op("or", rising, _STARTED), op("abs", power) * exp(log_density), 0),
-        "quantile": exp(mu)
-        * (choose(rising, _gamma_quantile(k, DOWN, UP), _gamma_quantile(k, UP, DOWN)) / k) ** (1 / power),
+        "quantile": exp(mu + (choose(op("lt", log_root, -600), log_root, log(root)) - log(k)) / power),
         "mean": choose(op("gt", moment, 0), exp(mu - log(k) / power + gammaln(moment) - gammaln(k)), INFINITY),
     }
     return {name: choose(lognormal, limit, general[name]) for name, limit in _lognormal(mu, sigma).items()}
