@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from rblang.diagnostics import not_applicable
 from rblang.ir.arithmetic import COMPARISONS
-from rblang.ir.expressions import ONE, PI, ZERO, Const, Expr, Op, fold, op
+from rblang.ir.expressions import ONE, PI, TIME, ZERO, Const, Expr, Op, fold, op, postorder
+from rblang.ir.measures import complementary
 
 _FLAT = frozenset({*COMPARISONS, "and", "or", "xor", "not", "floor", "ceil", "binomial"})
 
@@ -86,6 +87,8 @@ def complement(root: Expr) -> Expr:
     """1 - root, rewritten where its form shows how to keep the digits of a small result."""
 
     def visit(node: Expr, complements: list[Expr]) -> Expr:
+        if opposite := complementary(node):
+            return opposite
         if isinstance(node, Op):
             args = node.args
             match node.name:
@@ -97,6 +100,11 @@ def complement(root: Expr) -> Expr:
                     return complements[0] + args[1]
                 case "if":
                     return op("if", args[0], complements[1], complements[2])
+                case "min" | "max":
+                    return op("max" if node.name == "min" else "min", *complements)
+                case "pow" if TIME in postorder(node) and args[0] != ZERO:
+                    near_one = op("lt", op("abs", complements[0]), ONE / 2)
+                    return op("if", near_one, -op("expm1", args[1] * op("log1p", -complements[0])), 1 - node)
                 case "div" if isinstance(args[1], Op) and args[1].name == "add" and args[0] in args[1].args:
                     others = list(args[1].args)
                     others.remove(args[0])
@@ -120,4 +128,6 @@ def _complement_of_mixture(terms: tuple[Expr, ...]) -> Expr | None:
             return None
         weights.append(op("mul", *(f for f in factors if not (isinstance(f, Op) and f.name == "exp"))))
         changes += [weights[-1] * op("expm1", x) for x in exponents]
-    return (1 - op("add", *weights)) - op("add", *changes)
+    known = [weight for weight in weights if isinstance(weight, Const)]
+    others = [weight for weight in weights if not isinstance(weight, Const)]
+    return (1 - op("add", *known)) - op("add", *others) - op("add", *changes)

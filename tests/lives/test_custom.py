@@ -39,3 +39,18 @@ def test_a_mean_unavailability_counts_each_outage(window):
 def test_too_many_periods_are_refused(kind, measure):
     model = f"component a ~ custom({kind} = if mod(t, 1) < 0.01 then 1e-7 else 0)"
     assert "not followed further" in refusal(model, f"{measure}(a, 1e6)").message
+
+
+@pytest.mark.parametrize(
+    ("formula", "slope"),
+    [
+        ("max(0, 1 - t / 100)", 0.01),
+        ("0.999^t", -math.log(0.999)),
+        ("(1 + t / 100)^-3", 0.03),
+        ("exp(-t)^2", 2),
+        ("reliability(b, 2 * t)", 2),
+    ],
+)
+def test_a_given_reliability_keeps_a_small_unreliability(formula, slope):
+    model = f"component b ~ exponential(rate = 1)\ncomponent a ~ custom(reliability = {formula})"
+    assert value(model, "unreliability(a, 1e-18)") == close(slope * 1e-18)
