@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import os
 import re
@@ -57,6 +58,8 @@ def _table_cache() -> str | bool:
     """Building the parse table takes longer than a small model. It is kept where Python keeps this module's
     bytecode, which is as trusted as the code; Lark's own default is a shared temporary folder."""
     folder = Path(importlib.util.cache_from_source(__file__)).parent
+    with contextlib.suppress(OSError):
+        folder.mkdir(exist_ok=True)
     table = folder / f"table.{sys.implementation.cache_tag}.lark"
     return str(table) if os.access(folder, os.W_OK) else False
 
