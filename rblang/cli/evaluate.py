@@ -53,7 +53,9 @@ def evaluate(output: Output, model: Compilation, expressions: tuple[str, ...]) -
     Example:
       rbl eval examples/airport.rbl "mttf(system)" "reliability(gates, 1 week)"
     """
-    _report(output, model, [formula for text in expressions for formula in model.formulas(text)])
+    formulas = [formula for text in expressions for formula in model.formulas(text)]
+    output.diagnostics(model.warnings)  # now with those about the expressions
+    _report(output, model, formulas)
 
 
 @click.command("check")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
-from rblang.diagnostics import ModelError, Span, error, unknown
+from rblang.diagnostics import ModelError, Span, error, unknown, warning
 from rblang.ir.chains import STATE, Chain, Range, Rule
 from rblang.ir.expressions import ONE, ZERO, Const, Expr, OnChain, Variable, fold, nodes_of, op, substitute
 from rblang.ir.items import Holds
@@ -90,6 +90,16 @@ def chain_item(world: World, declared: Declared) -> Holds:
 def holds(world: World, found: Located, span: Span) -> Holds:
     condition = on_chains(world, coerce.pinned(world, coerce.condition(found), found.span, "a condition on states"))
     return Holds(condition, span=span)
+
+
+def warn_if_replaced(world: World, found: Located) -> None:
+    """Setting a chain `failed` or `perfect` changes it as an item, and cannot say which state it is in."""
+    if world.changes and isinstance(found.value, Quantity):
+        for state in nodes_of(found.value.expr, StateOf):
+            scope = state.owner.kept().get("scope")
+            if scope and scope.system in world.changes:
+                message = f"`{state.owner.name}` is changed as an item, but its states here move as before"
+                world.warn(warning("states-unchanged", message, found.span, "change its rates or its `initial`"))
 
 
 def on_chains(world: World, root: Expr) -> Expr:

@@ -15,12 +15,13 @@ from rblang.ir.expressions import Expr, nodes_of
 from rblang.ir.items import Item
 from rblang.semantics import coerce
 from rblang.semantics.chains import chain_of
-from rblang.semantics.changes import changed_world, settled, world_with
+from rblang.semantics.changes import changed_world, find_param, settled, world_with
 from rblang.semantics.define import define, file_scope
 from rblang.semantics.evaluate import evaluate
 from rblang.semantics.program import Program
 from rblang.semantics.scopes import Declared, Scope
 from rblang.semantics.size import first_excess
+from rblang.semantics.staging import staged
 from rblang.semantics.survey import Survey, gather_dependencies
 from rblang.semantics.units import unit_name
 from rblang.semantics.values import Located, Namespace, Quantity, StateOf, Value, wrong_kind
@@ -68,10 +69,13 @@ class Elaboration:
         if excess := first_excess(program.main, limits.items):
             self.world.check_room(limits.items + 1, excess)
         with self._budget(program.main.span):
-            for batch in changes:
+            for batch in staged(changes, self.scope, self._is_param):
                 self._change(batch)
             self.survey = Survey(self.world, self._is_checked)
             self._check()
+
+    def _is_param(self, target: tree.Expression) -> bool:
+        return self.world.run(partial(find_param, self.world, target, self.scope)) is not None
 
     def _change(self, settings: Sequence[Setting]) -> None:
         world, scope = self.world, self.scope

@@ -10,7 +10,7 @@ from rblang.ir.items import Component, Holds, Item, walk
 from rblang.ir.measures import MEASURES, Measure, Signature, Subject
 from rblang.semantics import coerce
 from rblang.semantics.arguments import match_arguments
-from rblang.semantics.chains import chain_of, on_chains
+from rblang.semantics.chains import chain_of, on_chains, warn_if_replaced
 from rblang.semantics.scopes import Scope
 from rblang.semantics.units import DURATION, LITERAL, RATE
 from rblang.semantics.values import Located, Namespace, Quantity, StateOf, wrong_kind
@@ -32,6 +32,7 @@ def build_measure(world: World, name: str, call: tree.Call, scope: Scope) -> Qua
     inner = scope.inner({}, "measure") if scope.structure else scope
     found = {key: world.located(expression, inner) for key, expression in written.items()}
     target = found.pop("x")
+    warn_if_replaced(world, target)
     subject = _subject(world, signature, target)
     part = coerce.item(world, found.pop("part")) if signature.part else None
     in_steps = "discrete" in world.shared.program.features and _counts_steps(subject, signature, found, call.span)

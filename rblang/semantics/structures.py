@@ -9,7 +9,7 @@ from rblang.ir.families import is_family
 from rblang.ir.items import Component, Item, Not, Priority, Spare, Vote, Xor, walk
 from rblang.semantics import coerce, operators
 from rblang.semantics.arguments import unnamed_arguments
-from rblang.semantics.chains import holds
+from rblang.semantics.chains import holds, warn_if_replaced
 from rblang.semantics.scopes import Scope
 from rblang.semantics.values import Located, Quantity, Value, excerpt
 from rblang.semantics.world import World
@@ -42,7 +42,8 @@ def build_structure(world: World, name: str, call: tree.Call, scope: Scope) -> V
     if name == "holds":
         if len(written) > 1:
             raise error("arguments", "`holds` takes one condition", span, "join them with `and`")
-        return holds(world, world.located(written[0], scope), span)
+        warn_if_replaced(world, condition := world.located(written[0], scope))
+        return holds(world, condition, span)
     found = coerce.all_of(world, written[counted:], scope)
     if name in ("all", "any"):
         if all(isinstance(f.value, Quantity) for f in found) and (found or scope.structure != "gate"):

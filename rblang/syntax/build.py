@@ -60,7 +60,7 @@ def _check_commas(parts: Parts) -> None:
             after = parts[position + 1].span.text
             if re.search(r"(?<![\w.])[0-9]+$", before) and re.match(r"[0-9]+(?![0-9]*\.)", after):
                 spaced = any(source.text[comma.end].isspace() for _, comma in commas)
-                if spaced or re.match("0[0-9]", after) or re.match(r"\w+ *=", before):
+                if spaced or re.match("0[0-9]", after) or re.match(r"\w+ *=(?!=)", before):
                     raise comma_in_number(source, start)
 
 
