@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from rblang.codegen.lower.chains import MOST_STATES, ItemCode
 from rblang.codegen.lower.containers import container_chance
+from rblang.codegen.lower.cuts import ONCE, cuts_of
 from rblang.codegen.lower.structures import hint, joined
 from rblang.codegen.lower.terms import Chance, call, closure, refused, times, total
 from rblang.codegen.program import cannot
@@ -28,6 +29,7 @@ from rblang.ir.families import constant_rate
 from rblang.ir.items import Component, Holds, Item
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.solvers import life_given
+from rblang.numeric.switches import MOST_TURNS
 from rblang.plan import repairs
 from rblang.plan.containers import container_of
 from rblang.plan.generate import item_space
@@ -117,7 +119,9 @@ class Lowering:
                 endless = op("ne", up, up)  # a life that never ends makes it infinity over infinity
                 return Chance(op("if", op("and", endless, op("eq", down, 0)), 1, up), down, rate)
             if time != INFINITY and (closed := repairs.in_time(component)):
-                return Chance(*(self.at(side, time) for side in (closed.up, closed.down, closed.intensity)))
+                valid = op("lt", time, INFINITY) if component.inspection else ONE  # a cycle has no value at infinity
+                sides = closed.up, closed.down, closed.intensity
+                return Chance(*(op("if", valid, self.at(side, time), NO_VALUE) for side in sides))
             return None
         found = self.life(life, time)
         if component.replace_at and constant_rate(life) is None:
@@ -166,14 +170,23 @@ class Lowering:
             case CustomHazard() if time == INFINITY:
                 raise cannot("the long run of a `custom` hazard is not compiled", law.span)
             case CustomHazard():
-                age = self.unknown()
-                exposure = call("mission", closure(age, _not_negative(self.at(law.hazard, age))), time, [], [], 0)
+                exposure = self._exposure(law, time)
                 return Chance(
                     op("exp", -exposure), -op("expm1", -exposure), self.at(law.hazard, time) * op("exp", -exposure)
                 )
             case CustomUnavailability():
                 raise cannot("a component that is given by its unavailability has no time to failure", law.span)
         raise cannot("a distribution that was supplied from Python has no generated code")
+
+    def _exposure(self, law: CustomHazard, time: Expr) -> Expr:
+        """The integral of the hazard; not a number past so many periods that it would seem to hang."""
+        age, cuts = self.unknown(), cuts_of(law.hazard, law.span)
+        firsts, periods = ([self.scalar(cut[side]) for cut in cuts] for side in range(2))
+        within = op(
+            "and", *(op("le", time, MOST_TURNS * period) for period in dict.fromkeys(periods) if period != ONCE)
+        )
+        hazard = closure(age, _not_negative(self.at(law.hazard, age)))
+        return call("mission", hazard, op("if", within, time, NO_VALUE), firsts, periods, len(cuts))
 
     def _given_reliability(self, formula: Expr, time: Expr) -> Chance:
         try:
