@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from rblang.diagnostics import ModelError, error
 from rblang.ir.chains import Action, Decision, Limit
-from rblang.ir.expressions import FALSE, INFINITY, TRUE, Expr, nodes_of
+from rblang.ir.expressions import FALSE, INFINITY, TRUE, Const, Expr, nodes_of
 from rblang.semantics import coerce
 from rblang.semantics.arguments import match_arguments, properties
 from rblang.semantics.chains import by_state, initial_chances, square_matrix, state_names, state_scope
-from rblang.semantics.scopes import Declared, Fixed, Scope, declare, duplicate
+from rblang.semantics.scopes import Binding, Declared, Fixed, Scope, declare, duplicate
 from rblang.semantics.values import Located, Quantity, StateOf, whole
 from rblang.semantics.world import World
 from rblang.syntax import tree
@@ -43,9 +43,7 @@ def build_decision(world: World, declared: Declared) -> Decision:
     limits = []
     for line in section.body:
         if isinstance(line, tree.Criterion):
-            measured, relation, bound = _limit_parts(line)
-            limit = checks.number(world.located(bound, scopes[0]), "the bound of a limit", None, "finite")
-            limits.append(Limit(table(measured), relation, limit, line.condition.span))
+            limits.append(_limit(world, line, declared, actions, checks))
     return Decision(
         declared.name,
         tuple(names),
@@ -91,12 +89,35 @@ def _by_state(found: Located, declared: Declared, count: int) -> tuple[Expr, ...
     return tuple(by_state(expr, count))
 
 
-def _limit_parts(line: tree.Criterion) -> tuple[tree.Expression, str, tree.Expression]:
+def _limit(
+    world: World, line: tree.Criterion, declared: Declared, actions: list[tree.Section], checks: coerce.Checks
+) -> Limit:
+    """In what a limit measures, an action's name hides an outer one; in a `cost` it may well be a param's."""
+    function, measured, relation, bound = _limit_parts(line)
+    scopes: list[Scope] = declared.kept()["scopes"]
+    names, count = [action.target.name.text for action in actions], len(state_names(declared.statement))
+    rows = []
+    for name, scope in zip(names, scopes, strict=True):
+        taken: dict[str, Binding] = {
+            other: Fixed(Quantity(Const(other == name), truth=True)) for other in names if other not in scope.bindings
+        }
+        found = world.located(measured, scope.inner(taken))
+        if function == "probability":
+            coerce.condition(found)
+        rows.append(_by_state(found, declared, count))
+    first, *others = (world.located(bound, scope) for scope in scopes)
+    limit = checks.number(first, "the bound of a limit", None, "finite")
+    if any(coerce.quantity(other).expr != limit for other in others):
+        raise error("wrong-kind", "the bound of a limit cannot depend on the action", bound.span, "move it to the left")
+    return Limit(tuple(rows), relation, limit, line.condition.span)
+
+
+def _limit_parts(line: tree.Criterion) -> tuple[str, tree.Expression, str, tree.Expression]:
     match line.condition:
-        case tree.Operation(_, (tree.Call(_, tree.Name(_, "expected" | "probability")) as call, bound), (sign,)) if (
-            sign in _RELATIONS
-        ):
-            return match_arguments(call, ("x",), ("x",))["x"], _RELATIONS[sign], bound
+        case tree.Operation(
+            _, (tree.Call(_, tree.Name(_, "expected" | "probability" as name)) as call, bound), (sign,)
+        ) if sign in _RELATIONS:
+            return name, match_arguments(call, ("x",), ("x",))["x"], _RELATIONS[sign], bound
     hint = "write `limit expected(x) <= bound` or `limit probability(x) <= bound`; `>=` and `==` serve too"
     raise error("syntax", "a limit compares one long-run mean with a bound", line.condition.span, hint)
 

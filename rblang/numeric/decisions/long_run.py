@@ -101,6 +101,9 @@ class _Programme:
             prices[i] += marginal * factor * size
         missed = np.abs(self.balance @ found.x - self.sources) @ np.abs(found.eqlin.marginals)
         gap = abs(found.fun - self.sources @ found.eqlin.marginals - bounds @ found.ineqlin.marginals)
+        # Beside a huge cost, a better action can gain less than the solver's tolerance. Each kind's shares sum to 1.
+        gains = self.balance.T @ found.eqlin.marginals + upper.T @ found.ineqlin.marginals - objective / size
+        gap += sum(np.split(part, 2)[0].max(initial=0.0) for part in np.split(gains, self.ends[1:-1]))
         return found.x, prices, size * (missed + gap + 1e-15 * abs(found.fun))
 
 
