@@ -53,7 +53,8 @@ def _root(body: Function, low: float, high: float, node: Binder, scope: Evaluato
     brackets = sorted(roots + [(probes[i], probes[i + 1]) for i in range(_PROBES - 1) if signs[i] * signs[i + 1] < 0])
     if not brackets:
         ends = f"{body(low).value:.6g} at {low:g} and {body(high).value:.6g} at {high:g}"
-        raise error("no-solution", f"the two sides do not cross: they differ by {ends}", node.span, "widen the range")
+        hint = "widen the range; or narrow it, if they cross twice close together"
+        raise error("no-solution", f"the two sides do not cross: they differ by {ends}", node.span, hint)
     if len(brackets) > 1:
         scope.warn(
             warning("several-solutions", "there are several solutions; this is the least", node.span, "narrow it")

@@ -10,6 +10,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from rblang.ir.approximate import approximate
 from rblang.ir.arithmetic import COMPARISONS
 from rblang.ir.expressions import Const, Expr, Op, Param, postorder, substitute
@@ -24,13 +26,11 @@ _WATCHED = frozenset({"add", "sub", "log", "pow", "floor", "ceil", "mod", *COMPA
 
 
 def is_doubtful(name: str, operands: Sequence[Estimate], found: Estimate) -> bool:
-    if name not in _WATCHED or found.method == "simulation" or getattr(found.value, "ndim", 0):
-        return False
-    if all(type(operand.value) is Fraction for operand in operands) and name not in ("log", "pow"):
+    if name not in _WATCHED or found.method == "simulation" or type(found.value) is Fraction or np.ndim(found.value):
         return False
     values = [float(to_float(operand.value)) for operand in operands]
     first, last = values[0], values[-1]
-    if type(found.value) is Fraction or not all(map(math.isfinite, values)):
+    if not all(map(math.isfinite, values)):
         return False
     if name in ("add", "sub"):
         return bool(abs(found.value) < _CANCELLED * max(map(abs, values)))
@@ -53,7 +53,7 @@ def refined(root: Op, estimate: Callable[[Expr], Estimate]) -> Any:
         if isinstance(node, Const | Op):
             continue
         value, opposite = estimate(node).value, complementary(node)
-        if getattr(value, "ndim", 0) or not math.isfinite(to_float(value)):
+        if np.ndim(value) or not math.isfinite(to_float(value)):
             return None
         if opposite and value > 0.5:
             leaves[node] = 1 - _written(estimate(opposite).value, digits)
