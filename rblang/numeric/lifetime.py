@@ -121,7 +121,9 @@ def time_at_level(curve: Curve, up: float, down: float) -> Estimate:
 
     def excess(times: Array) -> tuple[Array, Array]:
         found = curve.at(times)
-        return (found.down - down if down < up else up - found.up), found.error
+        gaps = found.down - down if down < up else up - found.up
+        # A plateau at the level reaches it, even where rounding leaves it a digit short.
+        return np.where(np.abs(gaps) <= 5e-16 * min(up, down), 0.0, gaps), found.error
 
     at_start, forever = excess(np.array([0.0, math.inf]))[0]
     if at_start >= 0 or forever < 0:

@@ -20,6 +20,7 @@ from rblang.ir.expressions import TIME, ZERO, Expr, nodes_of, op, postorder
 from rblang.ir.families import FAMILIES
 from rblang.semantics import coerce
 from rblang.semantics.arguments import listing, match_arguments
+from rblang.semantics.measures import MEASURES, counts_steps
 from rblang.semantics.operators import common_dimension, operation
 from rblang.semantics.scopes import Fixed, Scope
 from rblang.semantics.units import BARE, Dimension
@@ -174,6 +175,9 @@ def _build(world: World, name: str, call: tree.Call, scope: Scope, timed: bool) 
         return _custom(world, written, scope), BARE
     if name == "lifetime":
         item = coerce.item(world, world.located(written["item"], scope))
+        if "discrete" in world.shared.program.features and counts_steps(item, MEASURES["mttf"], {}, call.span):
+            message = f"`{item.title}` counts steps, and a life is a time"
+            raise error("unit", message, call.span, "give its chain a length of step, as `step = 1 day`")
         return Lifetime(item, world.dependencies_for_measure()), BARE
     checks, given = coerce.Checks(), {key: world.located(written[key], scope) for key in form.parameters}
     values = [

@@ -17,7 +17,7 @@ from rblang.semantics.values import Located, Namespace, Quantity, StateOf, wrong
 from rblang.semantics.world import World
 from rblang.syntax import tree
 
-__all__ = ["MEASURES", "build_measure"]
+__all__ = ["MEASURES", "build_measure", "counts_steps"]
 
 _TIMES = ("t", "age")
 _BOUNDS = {"reliability": "probability", "unreliability": "probability", "tolerance": "positive"}
@@ -35,7 +35,7 @@ def build_measure(world: World, name: str, call: tree.Call, scope: Scope) -> Qua
     warn_if_replaced(world, target)
     subject = _subject(world, signature, target)
     part = coerce.item(world, found.pop("part")) if signature.part else None
-    in_steps = "discrete" in world.shared.program.features and _counts_steps(subject, signature, found, call.span)
+    in_steps = "discrete" in world.shared.program.features and counts_steps(subject, signature, found, call.span)
     arguments = {key: _argument(world, key, value, in_steps) for key, value in sorted(found.items())}
     if arguments.get("stationary") == ZERO:
         del arguments["stationary"]
@@ -68,7 +68,7 @@ def _subject(world: World, signature: Signature, found: Located) -> Subject:
     raise wrong_kind(found, "a Markov chain" if signature.subject == "chain" else "a decision")
 
 
-def _counts_steps(subject: Subject, signature: Signature, found: dict[str, Located], span: Span) -> bool:
+def counts_steps(subject: Subject, signature: Signature, found: dict[str, Located], span: Span) -> bool:
     """Whether time counts steps here. Steps have no length, so they cannot run beside a clock."""
     items = list(walk(subject)) if isinstance(subject, Item) else []
     conditions = [subject] if isinstance(subject, Expr) else [i.condition for i in items if isinstance(i, Holds)]
