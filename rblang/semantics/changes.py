@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 
 from rblang.diagnostics import ModelError, Span, error
 from rblang.ir.distributions import Distribution
-from rblang.ir.expressions import Symbol, nodes_of
+from rblang.ir.expressions import Expr, Param, Symbol, nodes_of
 from rblang.ir.items import Constant, Item
 from rblang.ir.measures import Derivative, Solve
 from rblang.semantics import coerce
@@ -147,6 +148,22 @@ def _declarations(world: World, target: tree.Expression, scope: Scope) -> list[D
     return found
 
 
+def _params_in(value: Value) -> set[str]:
+    """The params that a changed value is written in, and those that define them."""
+    found: set[str] = set()
+    pending: list[object] = [value]
+    while pending:
+        if isinstance(each := pending.pop(), Expr):
+            params = [param for param in nodes_of(each, Param) if param.name not in found]
+            found.update(param.name for param in params)
+            pending += [param.default for param in params]
+        elif isinstance(each, Quantity | tuple):
+            pending += [each.expr] if isinstance(each, Quantity) else each
+        elif isinstance(each, Distribution):
+            pending += [getattr(each, field.name) for field in fields(each) if field.compare]
+    return found
+
+
 def _varied(world: World, target: tree.Expression, scope: Scope) -> tuple[World, Symbol, Quantity]:
     """The world in which a param is an unknown, that unknown, and what the param is outside."""
     param, outside = find_param(world, target, scope), world.located(target, scope)
@@ -155,6 +172,10 @@ def _varied(world: World, target: tree.Expression, scope: Scope) -> tuple[World,
         raise error(
             "wrong-kind", message + " that is not one" * (param is None), target.span, "declare it with `param`"
         )
+    for other, value in world.changes.items():
+        if other is not param and param.name in _params_in(value):
+            message = f"`{other.name}` was changed to a value that uses `{param.name}`, and would not vary with it"
+            raise error("wrong-kind", message, target.span, "put that `with` inside this call")
     unknown = Symbol(param.name + "'" * (world.depth + 1))
     inner = _derived(world, {param: Quantity(unknown, outside.value.dimension)}, world.repairs, target.span)
     return inner, unknown, outside.value
