@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rblang.diagnostics import error
+from rblang.diagnostics import error, not_applicable
 from rblang.numeric.curve import Array
 
 Integrand = Callable[[Array], tuple[Array, Array]]
@@ -50,6 +50,8 @@ def integrate(integrand: Integrand, edges: Array, tolerance: float = _TOLERANCE)
         times[:, 0], times[:, -1] = np.where(low > 0, low + inset, width * 1e-30), high - inset
         values, noise = (np.broadcast_to(a, times.size).reshape(times.shape) for a in integrand(times.ravel()))
         area, inherited = width * (values @ weights), width * (noise @ weights)
+        if np.isinf(values).any() and not np.isnan(values).any():
+            raise not_applicable("no-convergence", "a rate of failure is infinite at some time after the start")
         if not np.isfinite(area).all():
             raise error(
                 "undefined", "a curve has no value at some time", hint="check custom distributions and wear laws"
