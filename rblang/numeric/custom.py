@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from rblang.diagnostics import ModelError, NotApplicable, Span, error, not_applicable
+from rblang.ir.approximate import approximate
 from rblang.ir.calculus import complement, differentiate
 from rblang.ir.distributions import CustomHazard, CustomReliability, CustomUnavailability, Distribution
-from rblang.ir.expressions import TIME, Expr, Op, nodes_of
+from rblang.ir.expressions import TIME, Const, Expr, Op, nodes_of, postorder, substitute
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Life, Scope
 from rblang.numeric.lives import SearchedLife
 from rblang.numeric.quadrature import integrate
@@ -18,6 +19,7 @@ from rblang.numeric.switches import MOST_TURNS, SURVEY, Switches
 
 _FAR = np.geomspace(1e15, 1e300, 200)
 _SLACK = 1e-12
+_CANCELLED, _FEW_TIMES = 1e-6, 4
 
 
 def custom_life(distribution: Distribution, scope: Scope) -> Life:
@@ -92,7 +94,20 @@ class GivenReliability(SearchedLife):
         times = np.minimum(times, self.over)
         up = self.formula.probabilities(times, "reliability")
         down = np.where(up < 0.5, 1 - up, np.clip(self.formula(times, self.complement), 0.0, 1.0))
-        return Chance(up, np.where(np.isnan(down), 1 - up, down), np.zeros(len(times)))
+        down = np.where(np.isnan(down), 1 - up, down)
+        for i in np.flatnonzero(down < _CANCELLED) if len(times) <= _FEW_TIMES else ():
+            down[i] = self._long_complement(float(times[i]), down[i])
+        return Chance(up, down, np.zeros(len(times)))
+
+    def _long_complement(self, time: float, rough: float) -> float:
+        """In long arithmetic, since terms may cancel, as in 2 exp(-t) - exp(-2 t)."""
+        expr, scope = self.formula.expr, self.formula.scope
+        leaves = [node for node in postorder(expr) if not isinstance(node, Const | Op) and node != TIME]
+        if any(TIME in postorder(leaf) for leaf in leaves):
+            return rough
+        values: dict[Expr, Expr] = {leaf: Const(scope.estimate(leaf).value) for leaf in leaves}
+        found = approximate(substitute(1 - expr, {**values, TIME: Const(time)}))
+        return rough if found is None or found < 1e-45 else float(found)
 
     def intensity(self, times: Array) -> Estimate:
         return Estimate(np.maximum(-self.formula.slope(times), 0.0))

@@ -189,6 +189,9 @@ def _build(world: World, name: str, call: tree.Call, scope: Scope, timed: bool) 
         raise coerce.bare_import("`mu`", given["mu"].span, "`mu = 9 + log(1 h)`")
     if name == "uniform":
         checks.demand(op("lt", *values), "`low` must be below `high`", call.span)
+    if name == "generalized_gamma":  # its formulas lose digits as 1 / lambda^2
+        apart = op("or", op("eq", values[2], 0), op("ge", op("abs", values[2]), Fraction(1, 1000)))
+        checks.demand(apart, "`lambda` must be 0, or at least 0.001 from it", given["lambda"].span, values[2])
     if name == "erlang":
         whole_shape = op("eq", operation(call.span, "floor", values[0]), values[0])
         checks.demand(whole_shape, "the `shape` of `erlang` must be whole", given["shape"].span, values[0])

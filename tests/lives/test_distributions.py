@@ -84,6 +84,7 @@ def test_mean_life_and_b_lives(written):
         ("custom(reliability = max(0, 1 - t / 4))", "mttf(a)", 2),
         ("custom(reliability = 0.3 * exp(-t) + 0.7 * exp(-2 * t))", "unreliability(a, 1e-20)", 1.7e-20),
         ("custom(hazard = if t < 10 then 0.01 else 0.2)", "reliability(a, 15)", math.exp(-1.1)),
+        ("custom(reliability = 2 * exp(-t) - exp(-2 * t))", "unreliability(a, 1e-14)", 1e-28),
         ("custom(hazard = exp(-t))", "[reliability(a, inf), mttf(a)]", [math.exp(-1), math.inf]),
         ("custom(hazard = 2 / (1 + t))", "mttf(a)", 1),
         ("mixture(weights = [1e-9, 1 - 1e-9], parts = [fixed(1e12), fixed(1)])", "mttf(series(a, b))", 1001 - 1e-9),
@@ -109,3 +110,7 @@ def test_a_custom_formula_must_be_a_life(written):
 def test_a_distribution_from_python():
     model = rblang.loads("component a, b ~ exponential(rate = 1)").where({"a": stats.gamma(2)})
     assert model.evaluate("[reliability(a, 3), mttf(series(a, b))]").value == close([4 * math.exp(-3), 0.75])
+
+
+def test_a_generalized_gamma_too_near_the_lognormal_is_refused():
+    assert refusal("component a ~ generalized_gamma(mu = 1, sigma = 1, lambda = 1e-7)").code == "out-of-range"

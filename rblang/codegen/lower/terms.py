@@ -43,7 +43,7 @@ def smooth_decline(before: Chance, middle: Chance, after: Chance, wait: Expr) ->
     if before.down == ZERO or any(isinstance(node, Refused) for node in postorder(simpson)):
         return difference
     size = op("min", after.down, before.up)
-    agree = op("le", op("abs", simpson - difference), size / 10**14)  # they do not where the life jumps
+    agree = op("le", op("abs", simpson - difference), size / 10**11)  # they do not where the life jumps
     return op("if", op("and", op("lt", difference, size / 10**4), agree), simpson, difference)
 
 
