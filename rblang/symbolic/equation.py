@@ -8,7 +8,7 @@ from typing import Any
 
 from rblang.ir.expressions import Expr
 from rblang.symbolic import latex, mathml
-from rblang.symbolic.convert import flattened, to_sympy
+from rblang.symbolic.convert import flattened, to_sympy, without_inner_choices
 from rblang.symbolic.layout import Name, Notation
 from rblang.symbolic.script import script_lines
 from rblang.symbolic.steps import steps_of
@@ -92,8 +92,10 @@ class Equation:
     def script(self) -> str:
         """Python that builds the equation in sympy, as `result`."""
         comments = [one_line(str(self._title) if self._title.head else self._title.subscript), *self.notes]
-        substituted = len(self._steps.order) < 2000 and flattened(self._root, self._most) is not None
-        return "\n".join(script_lines(self._root, self._steps, comments, substituted)) + "\n"
+        root = without_inner_choices(self._root)
+        steps = self._steps if root is self._root else steps_of(root, self._title, {}, False)
+        substituted = len(steps.order) < 2000 and flattened(root, self._most) is not None
+        return "\n".join(script_lines(root, steps, comments, substituted)) + "\n"
 
     def sympy(self) -> Any:
         """The steps substituted into one expression. Raises `ModelError` where that would be too large."""

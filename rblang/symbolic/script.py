@@ -18,6 +18,7 @@ SYMPY_NAMES = {
     **{name: name.capitalize() for name in ("add", "mul", "pow", "min", "max", "abs", "mod")},
     **{name: name.capitalize() for name in ("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "xor", "not")},
     "ceil": "ceiling",
+    "heaviside": "Heaviside",
     "inf": "oo",
 }
 """Where sympy's name for an operation or a constant is not ours."""
