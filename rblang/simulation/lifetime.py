@@ -12,7 +12,7 @@ import numpy as np
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array
 from rblang.simulation.estimator import Aim, Estimator, Reading
-from rblang.simulation.gates import Count, Flow, Handover, Step
+from rblang.simulation.gates import Count, Flow, Handover, Parity, Step
 from rblang.simulation.mission import first_failure_by, survivors
 from rblang.simulation.settling import goes_on, settling_time
 from rblang.simulation.tables import Tables
@@ -26,6 +26,8 @@ _HOPELESS = 3e10  # work for one rough look: over a minute
 
 def mean_life(estimator: Estimator, age: float | None) -> Reading:
     tables = estimator.compiled.tables
+    if _cannot_fail(tables):
+        return Reading(np.array([math.inf]), np.zeros(1), np.ones(1))
     if age is None and (found := _from_steady_hazard(estimator)):
         return found
     scores = partial(life_beyond, -1.0 if age is None else float(reaching(np.array(age))))
@@ -104,6 +106,23 @@ def _must_fail(tables: Tables) -> bool:
     return bool(down[tables.top, 0])
 
 
+def _cannot_fail(tables: Tables) -> bool:
+    """Whether the logic shows that it works even when all has failed that can. No number of runs would."""
+    laws, down = tables.laws, np.zeros((len(tables.names), 2), dtype=bool)
+    down[:, 0] = True  # column 0 is what may be down, and column 1 what always is
+    for row, law in enumerate(tables.life.tolist()):
+        if laws.invertible(law) and tables.dormant[row] < 0 and not tables.initially_failed[row]:
+            down[row, 0] = laws.hazard(np.array([law]), np.array([FOREVER]))[0] != 0
+    for rows in (*(trigger.dependents for trigger in tables.triggers), *(struck for _, struck in tables.shocks)):
+        down[list(rows), 0] = True
+    step = Step(down, down, down, np.empty(0), np.less)
+    for gate in tables.gates:
+        known = (down[gate.inputs, 0] == down[gate.inputs, 1]).all()
+        if isinstance(gate, Count | Flow) or (isinstance(gate, Parity) and known):
+            down[gate.row] = gate.failed(step)
+    return not down[tables.top, 0]
+
+
 def _has_long_tail(tables: Tables) -> bool:
     """Whether the variance of a life lies beyond the reach of any number of runs."""
     laws = np.array([law for law in tables.life.tolist() if tables.laws.invertible(law)], dtype=np.intp)
@@ -126,7 +145,7 @@ def time_to(estimator: Estimator, level: float, age: float | None) -> Reading:
     tables = estimator.compiled.tables
     if level <= 0 or (at_start := sure_side(0.0) if _may_start_failed(estimator, age) else -1) > 0:
         return Reading(np.zeros(1), np.zeros(1), np.ones(1))
-    at_end = 1 if goes_on(tables) else sure_side(FOREVER)
+    at_end = -1 if _cannot_fail(tables) else 1 if goes_on(tables) else sure_side(FOREVER)
     if at_end < 0:
         return Reading(np.array([math.inf]), np.zeros(1), np.ones(1))
     if not (at_start and at_end):
