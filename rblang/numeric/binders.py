@@ -122,6 +122,8 @@ def _slope(body: Function, at: float, node: Binder) -> tuple[float, float]:
     found = [pair for pair in found if math.isfinite(pair[0])]
     if not found:
         raise error("no-derivative", "there is no derivative at this value", node.span, "move the param a little")
+    if all(abs(value) <= spread for value, spread in found):  # no step shows a slope, and the short ones only noise
+        return min(found, key=lambda pair: pair[1])
     return min(found, key=lambda pair: pair[1] / max(abs(pair[0]), 1e-300))
 
 

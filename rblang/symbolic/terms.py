@@ -272,6 +272,8 @@ def apply(name: str, *operands: Operand) -> Expr:
             return x.args[0]
         case "lowergamma" | "uppergamma", [shape, x] if x in (ZERO, INFINITY):
             return ZERO if (x == ZERO) == (name == "lowergamma") else apply("gamma", shape)
+        case "betainc", [_, _, x] if x in (ZERO, ONE):
+            return x
         case "min" | "max", _:
             return op(name, *dict.fromkeys(args))
         case _, [a, b] if name in COMPARISONS and (a == b or (b == INFINITY and type(a) is Param)):

@@ -172,6 +172,9 @@ def slope(f: Function, captured: Numbers, x: float) -> float:
     step = abs(x) / 32.0 if x != 0.0 else 0.001
     up = 1.0 if abs(f(x + step, captured)) < inf else 0.0
     down = 1.0 if up == 0.0 or abs(f(x - step, captured)) < inf else 0.0
+    middle = f(x, captured)
+    if abs(f(x + up * step, captured) - middle) + abs(f(x - down * step, captured) - middle) <= 4e-15 * abs(middle):
+        return 0.0  # only rounding changes
     for i in range(12):
         plain = (f(x + up * step, captured) - f(x - down * step, captured)) / ((up + down) * step)
         value = plain
