@@ -91,6 +91,10 @@ class Curve(ABC):
         """The integral of `up` over all time, where there is a better way to it than quadrature."""
         return None
 
+    def time_to(self, up: float, down: float) -> Estimate | None:
+        """When `up` has fallen to this level, where there is a better way to it than a search over many times."""
+        return None
+
     def downtime(self, times: Array) -> Estimate | None:
         """The integral of `down` up to each time, where there is a better way to it than quadrature."""
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -79,10 +80,7 @@ class OddsTable:
         if (inner := (times > 0) & (times < math.inf)).any():
             value[inner], spread[inner] = self._slopes(times[inner])
         if not times.all():
-            (nearest, near), blur = self._slopes(self.centre * np.array([1e-10, 1e-8]))
-            steep = abs(nearest - near) > 0.01 * near + blur.sum()
-            value[times == 0] = (math.inf if nearest > near else 0.0) if steep else near
-            spread[times == 0] = 0.0 if steep else abs(nearest - near) + blur[1]
+            value[times == 0], spread[times == 0] = at_start(self._slopes, self.centre)
         return Estimate(value, spread, "numeric")
 
     def _slopes(self, times: Array) -> tuple[Array, Array]:
@@ -92,6 +90,14 @@ class OddsTable:
             slope = series_at(np.polynomial.chebyshev.chebder(series[:-1], scl=2).astype(float), panel, shares)
             spread = np.fmin(up * down * (blur + 1e-14) * (2 * _ORDER + np.abs(slope)), 100 * series[-1][panel]) / pace
             return up * down * np.maximum(slope, 0.0) / pace, spread
+
+
+def at_start(density: Callable[[Array], Any], centre: float) -> tuple[float, float]:
+    """The limit of a density at time 0 and its error, from its values and errors far below a typical time."""
+    (nearest, near), blur = density(centre * np.array([1e-10, 1e-8]))
+    if abs(nearest - near) > 0.01 * near + blur.sum():
+        return math.inf if nearest > near else 0.0, 0.0
+    return near, abs(nearest - near) + blur[1]
 
 
 def _chances(odds: Array) -> tuple[Array, Array]:

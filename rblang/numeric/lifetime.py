@@ -128,6 +128,8 @@ def time_at_level(curve: Curve, up: float, down: float) -> Estimate:
     at_start, forever = excess(np.array([0.0, math.inf]))[0]
     if at_start >= 0 or forever < 0:
         return Estimate(0.0 if at_start >= 0 else math.inf, 0.0, curve.method)
+    if forever > 0 and (known := curve.time_to(up, down)) is not None:
+        return known
     if forever == 0:  # reached at a corner, or only in the limit, whatever rounding suggests
         corners = np.sort(curve.corners(_LONGEST))
         reached = corners[excess(corners)[0] >= 0] if len(corners) else corners

@@ -88,6 +88,15 @@ def first_history(layout: Layout, times: Array) -> History:
     return History(groups, 0, np.array([new[0], times, new[1], new[2]]), np.arange(len(times)))
 
 
+def is_last(layout: Layout, history: History) -> bool:
+    """Whether the next unit to fail fails the container."""
+    return history.taken == len(layout.spares) and sum(group.copies for group in history.groups) == layout.need
+
+
+Cutter = Callable[[Layout, History, tuple[int, int]], Array]
+"""The spans at which to cut the integral over an element's failure, a column for each history."""
+
+
 def speed(layout: Layout, history: History, group: Group, element: Element) -> float:
     if layout.load is None:
         return 1.0
@@ -118,12 +127,12 @@ def _lost(before: Array, after: Array) -> Array:
 class Histories:
     """With `lifespan`, the time left is endless and `up` is the mean time to failure."""
 
-    def __init__(self, layout: Layout, rule: Rule, lifespan: bool = False) -> None:
-        self.layout, self.rule, self.lifespan = layout, rule, lifespan
+    def __init__(self, layout: Layout, rule: Rule, lifespan: bool = False, cutter: Cutter | None = None) -> None:
+        self.layout, self.rule, self.lifespan, self.cutter = layout, rule, lifespan, cutter
 
     def outcome(self, history: History) -> Array:
         found = np.zeros((3, len(history.tickets)))
-        if self.lifespan and self._is_last(history) and len(alone := list(history.alive())) == 1:
+        if self.lifespan and is_last(self.layout, history) and len(alone := list(history.alive())) == 1:
             _, group, element, state = alone[0]
             left = element.time_left(state[0], group.copies) / state[1] ** group.copies
             found[0], found[1] = np.nan_to_num(left, posinf=0.0) / speed(self.layout, history, group, element), 1.0
@@ -134,7 +143,7 @@ class Histories:
             end = ends[place] = _aged(element, state, speed(self.layout, history, group, element), history.clock[1])
             chances[place] = end[1] / state[1], _lost(state[1:], end[1:]) / state[1]
             noise[place] = 1e-15 * np.minimum(end[2], state[1]) / state[1] * np.minimum(chances[place][0] * 1e3, 1)
-        if self._is_last(history) and not self.lifespan:
+        if is_last(self.layout, history) and not self.lifespan:
             found[:] = *_all_last(history, chances), sum(noise.values())
             return found
         found[0] = np.prod([chances[place][0] ** group.copies for place, group, _, _ in history.alive()], axis=0)
@@ -146,9 +155,6 @@ class Histories:
                 found[:, rows] += scale[rows] * branch
                 found[2, rows] += noise[place][rows] * branch[1]
         return found
-
-    def _is_last(self, history: History) -> bool:
-        return history.taken == len(self.layout.spares) and sum(g.copies for g in history.groups) == self.layout.need
 
     def _branch(self, history: History, place: tuple[int, int], end: Array, rows: Index, known: Array) -> Array:
         """The outcome given that this element would fail in the time left, where it is the first to."""
@@ -162,7 +168,33 @@ class Histories:
                 found[0] += np.where(weight > 0, weight * span, 0.0)
             return found
 
-        return self.rule.mean(outcome, history.tickets[rows], path, known)
+        if self.cutter is None:
+            return self.rule.mean(outcome, history.tickets[rows], path, known)
+        row, (before, width, after) = self._pieces(self.cutter, history.rows(rows), place, end.take(rows, 1))
+
+        def within(picked: Index, share: Array, rest: Array) -> Array:
+            return outcome(row[picked], before[picked] + width[picked] * share, after[picked] + width[picked] * rest)
+
+        means = self.rule.mean(within, history.tickets[rows[row]], path, known[:, row])
+        return np.array([np.bincount(row, each * width, len(rows)) for each in means])
+
+    def _pieces(self, cutter: Cutter, history: History, place: tuple[int, int], end: Array) -> tuple[Index, Array]:
+        """Each piece's row, and the shares of the element's probability before it, in it and after it."""
+        group = history.groups[place[0]]
+        element, state = group.member.elements[place[1]], group.elements[place[1]]
+        assert state is not None
+        pace, spans = speed(self.layout, history, group, element), np.sort(cutter(self.layout, history, place), axis=0)
+        spans = spans[np.append(True, np.diff(spans, axis=0).any(axis=1))]
+        spans[1:] = np.maximum.accumulate(np.where(np.diff(spans, axis=0) > 1e-11 * spans[1:], spans[1:], spans[0]))
+        sides = (False, True) if element.flow.jumps.size else (True,)
+        cuts = [state, *(_aged(element, state, pace, span, side) for span in spans for side in sides), end]
+        _, up, down = np.array(cuts).swapaxes(0, 1)
+        levels = np.array([np.minimum.accumulate(up), np.maximum.accumulate(down)])
+        widths = _lost(levels[:, :-1], levels[:, 1:])
+        piece, row = np.nonzero(widths > 1e-14 * np.minimum(levels[0, :-1], levels[1, 1:]))
+        start, finish = state[1:, row], end[1:, row]
+        shares = [_lost(start, levels[:, piece, row]), widths[piece, row], _lost(levels[:, piece + 1, row], finish)]
+        return row, np.array(shares) / _lost(start, finish)
 
     def _failure(
         self, history: History, failing: tuple[int, int], end: Array, share: Array, rest: Array

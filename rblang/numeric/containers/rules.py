@@ -27,6 +27,10 @@ class Rule(Protocol):
         """The mean of the outcome for each row. `known` is the up and down beside which it must be precise."""
 
 
+def _too_long() -> Exception:
+    return not_applicable("no-convergence", "nested integrals did not converge", hint="simulate instead")
+
+
 def _flattened(shares: Array) -> tuple[Array, Array, Array]:
     """A change of variable that is flat at both ends, where quantiles are singular: it, its complement, its slope."""
 
@@ -47,7 +51,7 @@ class Adaptive:
         def integrand(points: Array, rows: Index) -> tuple[Array, Array]:
             self.work += points.size
             if self.work > _MOST_WORK:
-                raise not_applicable("no-convergence", "nested integrals did not converge", hint="simulate instead")
+                raise _too_long()
             shares, rest, slope = _flattened(np.clip(points.ravel(), 1e-6, 1 - 1e-6))
             found = (outcome(np.repeat(rows, points.shape[1]), shares, rest) * slope).reshape(3, *points.shape)
             return found[:2], found[[2, 2]]
@@ -63,23 +67,25 @@ class Adaptive:
 class Gauss:
     """The same few nodes at each level. Where all is smooth, nothing needs fewer."""
 
-    def __init__(self, order: int, flat: bool) -> None:
+    def __init__(self, order: int, flat: bool, most: float = np.inf) -> None:
         """A `flat` change of variable tames the ends better, and needs more nodes between them."""
         nodes, weights = np.polynomial.legendre.leggauss(order)
         angles = np.pi * (nodes + 1) / 4
         self.shares, self.rest, slope = np.sin(angles) ** 2, np.cos(angles) ** 2, np.sin(2 * angles)
         if flat:
             self.shares, self.rest, slope = _flattened((nodes + 1) / 2)
-        self.weights, self.work = weights * slope / (weights @ slope), 0
+        self.weights, self.work, self.most = weights * slope / (weights @ slope), 0, most
 
     def mean(self, outcome: Outcome, tickets: Index, path: tuple[int, ...], known: Array) -> Array:
         order, found = len(self.weights), []
         self.work += order * len(tickets)
+        if self.work > self.most:
+            raise _too_long()
         for start in range(0, len(tickets), ROWS // order):
             rows = np.arange(start, min(start + ROWS // order, len(tickets)))
             values = outcome(np.repeat(rows, order), np.tile(self.shares, len(rows)), np.tile(self.rest, len(rows)))
             found.append(values.reshape(3, len(rows), order) @ self.weights)
-        return np.hstack(found)
+        return np.hstack([np.empty((3, 0)), *found])
 
 
 class Lattice:

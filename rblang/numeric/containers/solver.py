@@ -14,7 +14,9 @@ from rblang.ir.items import PERFECT, Component, Constant, Item, LoadShare, Stand
 from rblang.numeric.containers.histories import Layout
 from rblang.numeric.containers.nested import NestedCurve
 from rblang.numeric.containers.relay import cold_life, relay_law, suits_relay
+from rblang.numeric.containers.sharing import SharedLoadCurve
 from rblang.numeric.containers.slots import SlotsCurve
+from rblang.numeric.containers.timechange import time_change_of
 from rblang.numeric.containers.units import Member, kind_of, members_of
 from rblang.numeric.curve import Curve, Scope
 from rblang.plan.containers import Container, Unit, container_of
@@ -81,9 +83,11 @@ def _standby(top: Standby, members: list[Member], scope: Scope) -> Curve:
     if not switch and len(set(spares)) == 1 and (life := cold_life(spares[0])):
         return SlotsCurve([member.elements[0].curve for member in active], life, len(spares), handover)
     running = tuple((member, 1.0) for member in active)
-    return NestedCurve(Layout(running, top.need, None, tuple(spares), switch, handover))
+    return NestedCurve(Layout(running, top.need, None, tuple(spares), switch, handover), scope.settings)
 
 
 def _load_share(top: LoadShare, members: list[Member], scope: Scope) -> Curve:
     running = tuple(zip(members, map(scope.number, top.weights), strict=True))
-    return NestedCurve(Layout(running, top.need, scope.number(top.load)))
+    layout = Layout(running, top.need, scope.number(top.load))
+    change = time_change_of(layout)
+    return SharedLoadCurve(layout, change, scope.settings) if change else NestedCurve(layout, scope.settings)

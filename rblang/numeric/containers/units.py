@@ -15,7 +15,7 @@ from rblang.ir.dependencies import Dependencies
 from rblang.ir.expressions import LOAD
 from rblang.ir.items import Component, Item, Vote, walk
 from rblang.numeric.curve import Array, Curve, Life, Scope
-from rblang.numeric.laws import Flow, Law, flow_of, law_of
+from rblang.numeric.laws import Flow, Law, flow_of, jumps_of, law_of
 from rblang.numeric.lifetime import mean_life
 from rblang.numeric.lives import ParametricLife
 from rblang.numeric.structure import evaluate_plan, sensitivities
@@ -25,6 +25,14 @@ from rblang.plan.planner import plan_item
 
 _MOST_ELEMENTS = 12
 _FOREVER = np.array([math.inf])
+
+
+def check_equivalent_age(item: Item, life: Curve) -> None:
+    """For what waits under a `dormant` life. It would wake at the very age at which its own life drops."""
+    if (jumps_of(life)[0] > 0).any():
+        message = f"`{item.title}` has no equivalent age, because its reliability drops at a fixed time"
+        hint = "give it `dormancy`, and put a component in series with it for what fails while it waits"
+        raise error("no-equivalent-age", message, item.span, hint)
 
 
 class Element:
@@ -41,10 +49,8 @@ class Element:
         self.tails: dict[int, tuple[float, Law]] = {}
         self.start = self.curve.at(np.zeros(1))
         self.never = float(self.curve.at(_FOREVER).up[0])
-        if self.dormant and (self.flow.jumps > 0).any():
-            message = f"`{item.title}` has no equivalent age, because its reliability drops at a fixed time"
-            hint = "give it `dormancy`, and put a component in series with it for what fails while it waits"
-            raise error("no-equivalent-age", message, item.span, hint)
+        if self.dormant:
+            check_equivalent_age(item, self.curve)
 
     @cached_property
     def flow(self) -> Flow:
