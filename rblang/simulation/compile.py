@@ -35,6 +35,7 @@ from rblang.ir.items import (
     Xor,
     components_of,
 )
+from rblang.numeric.containers.units import check_equivalent_age
 from rblang.numeric.curve import Array, Scope
 from rblang.numeric.solvers import life_given
 from rblang.plan.coupling import as_logic
@@ -142,6 +143,10 @@ class _Builder:
             if waiting >= 0 and not (laws.invertible(active) and laws.invertible(waiting)):
                 message = f"`{unit.name}` has a `dormant` life beside a life that must itself be simulated"
                 raise not_applicable("no-life", message, unit.span, "use `dormancy` instead")
+        warm = [unit for placed in self.places.values() for unit, ready in placed if _WAITING[ready] == WARM]
+        for unit in components_of(*warm):
+            if unit.dormant:
+                check_equivalent_age(unit, self.scope.life(life_given(unit)))
         gates = tuple(map(self._gate, self.composites))
         return Tables(
             names=tuple(item.title for item in self.items),

@@ -106,6 +106,8 @@ def test_a_shared_unit_is_not_taken_as_independent(top):
     assert rblang.loads(text).evaluate(f"reliability({top}, 100)", runs=500).method == "simulation"
 
 
-def test_a_fixed_life_has_no_equivalent_age():
-    text = standby_text([unit(weibull(2, 500)), unit(fixed(1), "warm", dormant=exponential(900))], 1)
-    assert refusal(text, "mttf(x)").code == "no-equivalent-age"
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+def test_a_fixed_life_has_no_equivalent_age(method):
+    warm, cold = ([unit(fixed(5)), unit(fixed(1), ready, dormant=exponential(900))] for ready in ("warm", "cold"))
+    assert refusal(standby_text(warm, 1), "mttf(x)", method=method).code == "no-equivalent-age"
+    assert value(standby_text(cold, 1), "mttf(x)", method=method) == close(6)
