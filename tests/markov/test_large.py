@@ -36,8 +36,17 @@ SHAPES = {
 }
 
 
+@pytest.fixture
+def irreversible(monkeypatch):
+    """Independent units balance each flow, which would spare the general methods their test."""
+    monkeypatch.setattr(steady, "by_detailed_balance", lambda flows: None)
+
+
+@pytest.mark.parametrize("balanced", [True, False])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_long_run(shape):
+def test_long_run(shape, balanced, request):
+    if not balanced:
+        request.getfixturevalue("irreversible")
     groups, counts = SHAPES[shape]
     found = rblang.loads(grid(*groups)).evaluate(f"probability({state(counts)})")
     assert found.method == "numeric"
@@ -105,11 +114,41 @@ def test_a_queue_whose_far_states_underflow():
     assert model.evaluate("probability(c.x == 900)").value == close(0.5**901)
 
 
-def test_an_iteration_that_stalls_is_refused(monkeypatch):
+def test_an_iteration_that_stalls_is_refused(monkeypatch, irreversible):
     monkeypatch.setattr(balance, "basins", lambda flows: None)
     monkeypatch.setattr(balance, "can_factor", lambda flows: False)
     monkeypatch.setattr(steady, "_MOST_WORK", 0)
     assert refusal(grid(*STIFF, (9, 1, 1)), "expected(c.x1)").code == "no-convergence"
+
+
+def test_flows_that_are_nearly_balanced_are_not_taken_as_such():
+    """On a ring that turns one way a little faster, all places are still equally likely."""
+    ring = "var r in 0..2 = 0; when true -> r = mod(r + 1, 3) @ 1.000001; when true -> r = mod(r + 2, 3) @ 1 }"
+    found = rblang.loads(grid(*MILD).replace("}", ring)).evaluate("probability(c.r == 1 and c.x0 == 2)")
+    assert within_error(found, chance_of(MILD[:1], [2]) / 3, 1e-9)
+
+
+def test_sweeps_that_creep_are_extrapolated(monkeypatch, irreversible):
+    monkeypatch.setattr(balance, "can_factor", lambda flows: False)
+    monkeypatch.setattr(steady, "_by_elimination", lambda flows, settings: None)
+    monkeypatch.setattr(steady, "_MOST_WORK", 1e8)  # far too little for sweeps alone
+    groups, counts = [(60, 1, 1), (60, 0.1, 0.2)], (25, 30)
+    found = rblang.loads(grid(*groups)).evaluate(f"probability({state(counts)})")
+    assert within_error(found, chance_of(groups, counts), 1e-9)
+
+
+@pytest.mark.parametrize("factoring", [True, False])
+@pytest.mark.parametrize("time", [1e11, 1e21, 1e100])
+def test_a_stiff_chain_at_a_far_time(time, factoring, monkeypatch):
+    if not factoring:
+        monkeypatch.setattr(balance, "_WIDEST", 10)
+    found = rblang.loads(grid(*STIFF)).evaluate(f"probability({state((1, 2, 0))}, {time})")
+    assert within_error(found, chance_of(STIFF, (1, 2, 0)), 1e-8)
+
+
+def test_a_failure_that_takes_until_a_far_time():
+    text = grid(*STIFF).replace("}", "var dead = false; when not dead -> dead = true @ 1e-21; fails when dead }")
+    assert within_error(rblang.loads(text).evaluate("reliability(c, 2e21)"), mp.exp(-2), 1e-7)
 
 
 def test_many_times_on_a_large_chain():

@@ -55,6 +55,16 @@ def basins(flows: Flows) -> Indices | None:
     return np.asarray(strong.classes[nearest])
 
 
+def settling_rate(flows: Flows) -> float:
+    """About the fastest that the chain can forget its start: all basins but one must have been left."""
+    flows = flows.among(np.flatnonzero(flows.exits > 0))
+    if (groups := basins(flows)) is None:
+        return np.inf
+    fastest = np.zeros(groups.max() + 1)
+    np.maximum.at(fastest, groups, flows.only(groups[flows.source] != groups[flows.target]).exits)
+    return float(np.sort(fastest)[1]) if fastest.all() else np.inf
+
+
 def shares_within(groups: Indices, amounts: Array) -> Array:
     amounts = np.maximum(amounts, 1e-300)
     return np.asarray(amounts / totals(groups, amounts, 0)[groups])
@@ -65,14 +75,17 @@ class Balance:
 
     def __init__(self, flows: Flows, leak: Array) -> None:
         self.flows, self.leak = flows, leak
-        self.roughly = _factors(flows, leak) if can_factor(flows) else _iteration(flows, leak)
+        self.roughly = _solver(flows, leak)
+
+    def _correction(self, amounts: Array, supply: Array) -> Array:
+        return self.roughly(self._residual(amounts, supply))
 
     def solve(self, supply: Array) -> tuple[Array, Array]:
         """The amounts and their errors. Refinement restores the slow rates, which rounding took from the diagonal."""
         amounts, last = self.roughly(supply), np.inf
         uncancelled = np.abs(supply).sum() / self.leak.min() if self.leak.all() else 0.0
         for _ in range(30):
-            change = self.roughly(self._residual(amounts, supply))
+            change = self._correction(amounts, supply)
             amounts = amounts + change
             size = np.abs(change).sum() / (max(np.abs(amounts).sum(), uncancelled) or 1.0)
             if size < 1e-14 or not size < last / 1.5:
@@ -94,6 +107,33 @@ class Balance:
             coarse += sign * totals(ends, rounded, size)
             fine += sign * totals(ends, moved - rounded, size)
         return (coarse + fine) + (supply - self.leak * amounts)
+
+
+class AnchoredBalance(Balance):
+    """For leaks so slow that rounding would hide them. All states but one drain into that one, and the amount there
+    follows from the total: what leaks is what is supplied."""
+
+    def __init__(self, flows: Flows, leak: Array, anchor: int) -> None:
+        self.flows, self.leak, self.anchor = flows, leak, anchor
+        others = np.delete(np.arange(flows.size), anchor)
+        leaving, entering = flows.only(flows.source == anchor), flows.only(flows.target == anchor)
+        self._rest = _solver(flows.among(others), (leak + entering.exits)[others])
+        self._following = self._beside(totals(leaving.target, leaving.rate, flows.size), 1.0)
+        self.roughly = lambda supply: self._with_total(supply, supply.sum())
+
+    def _beside(self, supply: Array, anchored: float) -> Array:
+        return np.insert(self._rest(np.delete(supply, self.anchor)), self.anchor, anchored)
+
+    def _with_total(self, supply: Array, total: float) -> Array:
+        amounts = self._beside(supply, 0.0)
+        return amounts + self._following * float((total - self.leak @ amounts) / (self.leak @ self._following))
+
+    def _correction(self, amounts: Array, supply: Array) -> Array:
+        return self._with_total(self._residual(amounts, supply), (supply - self.leak * amounts).sum())
+
+
+def _solver(flows: Flows, leak: Array) -> Solver:
+    return _factors(flows, leak) if can_factor(flows) else _iteration(flows, leak)
 
 
 def _matrix(flows: Flows, leak: Array) -> Any:

@@ -52,6 +52,19 @@ class Solution:
         found, unit = longrun.sojourns(self.process, longrun.transient_shares(self.process, self.settings)), self.unit
         return Estimate(found.value * unit, found.error * unit, found.method)
 
+    def visits(self) -> Array:
+        """Where the chain spends its time, short of an absorbing state."""
+        flows = self.process.flows
+        shares: Array = (self.limit if (flows.exits[flows.classes >= 0] > 0).any() else self.sojourns).value
+        return shares
+
+    @cached_property
+    def settling_effort(self) -> float:
+        """About the least that stepping takes before the distribution keeps its shape."""
+        from rblang.numeric.markov.balance import settling_rate
+
+        return float(10 * self.stepper.pace / settling_rate(self.process.flows) * self.stepper.cost)
+
     @property
     def unit(self) -> float:
         return self.process.step or 1.0
@@ -81,7 +94,8 @@ class Solution:
         projecting = self.size * (60 * flows.width + 10_000) if can_factor(flows) else 30_000 * self.stepper.cost
         if effort < projecting:
             return effort
-        return min(projecting / (8 if can_factor(flows) or effort > MOST_EFFORT else 1), MOST_EFFORT / 10)
+        worth = min(projecting / (8 if can_factor(flows) or effort > MOST_EFFORT else 1), MOST_EFFORT / 10)
+        return worth if self.settling_effort < worth else 0.0
 
     def landmarks(self) -> Array:
         """A geometric ladder from the quickest move to well past the slowest way through the chain."""
@@ -212,7 +226,10 @@ class Rewards:
     def _by_stepping(self, times: Array, accumulated: bool) -> Estimate:
         stepper, last = self.solution.stepper, float(times.max())
         hopeful = stepper.steps_for(last) * stepper.cost < MOST_EFFORT
-        if not self._stepping.reaches(last, MOST_EFFORT if hopeful else MOST_EFFORT / 20):
+        effort = MOST_EFFORT if hopeful else MOST_EFFORT / 20
+        if not hopeful and not self.solution.process.step and self.solution.settling_effort > effort:
+            effort = 0.0
+        if not self._stepping.reaches(last, effort):
             raise not_converged("the course over time", self.solution.size)
         return self._stepping.means(times, accumulated)
 
@@ -231,7 +248,7 @@ class Rewards:
     def _projection(self) -> ByProjection:
         from rblang.numeric.markov.stiff import ByProjection
 
-        return ByProjection(self.solution.process, self.columns, self.solution.settings)
+        return ByProjection(self.solution.process, self.columns, self.solution.settings, self.solution.visits)
 
 
 def columns_of(solution: Solution, rows: Any, columns: Any, weights: Array, count: int) -> Rewards:

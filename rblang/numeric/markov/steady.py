@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
 from rblang.numeric.curve import Array, Estimate
 from rblang.numeric.markov.elimination import DENSE, by_dense_elimination, by_sparse_elimination
+from rblang.numeric.markov.extrapolation import Extrapolation
 from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, SMALL, Flows, not_converged, totals
+from rblang.numeric.markov.reversible import by_detailed_balance
 from rblang.plan.columns import Indices
 from rblang.settings import Settings
 
 _TOLERANCE = 1e-11
 _ACCEPTABLE = 1e-9
 _ROUND = 5  # sweeps between two looks at the error
+_PLAIN = 6  # rounds before extrapolation sets in
 _MOST_WORK = 3e10
 
 
 def steady_state(flows: Flows, settings: Settings) -> Estimate:
+    if flows.size > DENSE:
+        settings.report("solving the long run")
+        if (balanced := by_detailed_balance(flows)) is not None:
+            return balanced
     if (shares := _by_elimination(flows, settings)) is None:
         return _by_iteration(flows, settings)
     if flows.size <= SMALL:
@@ -39,23 +47,27 @@ def _by_iteration(flows: Flows, settings: Settings) -> Estimate:
 
     gaps: list[float] = []
     patience = int(min(_MOST_WORK / (_ROUND * 10 * len(flows.rate)), 2000))
-    for pair in _iterates(flows, settings):
+    for pair, moved in _iterates(flows, settings):
         shares = pair.mean(axis=1)
         imbalance = np.abs(totals(flows.target, shares[flows.source] * flows.rate, flows.size) / flows.exits - shares)
-        spread = 4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance
+        spread = (
+            4 * np.abs(pair[:, 0] - pair[:, 1]) + imbalance + moved * (len(gaps) / 8) ** 2
+        )  # many rounds: slow ones
         gaps.append(float((spread / (pair.min(axis=1) + NEGLIGIBLE)).max()))
         settings.report("solving the long run", float(np.clip(np.log(gaps[-1] + 1e-99) / np.log(_TOLERANCE), 0, 1)))
         slow = len(gaps) > 20 and not gaps[-1] < gaps[-11] / 10
         if gaps[-1] < _TOLERANCE or (slow and gaps[-1] < _ACCEPTABLE):
             break
         if slow and can_factor(flows):
+            settings.report("solving the long run by factoring")
             return _by_factoring(flows, shares)
-        if len(gaps) > max(patience, 40) or (len(gaps) > 200 and not gaps[-1] < gaps[-100] * 0.99):
+        if len(gaps) > max(patience, 40) * (1 if slow else 2) or (len(gaps) > 200 and not gaps[-1] < gaps[-100] * 0.99):
             raise not_converged("the long run", flows.size)
     return Estimate(shares, spread + shares * (4 * _ROUND * len(gaps) * ROUNDING), "numeric")
 
 
-def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
+def _iterates(flows: Flows, settings: Settings) -> Iterator[tuple[Array, Array]]:
+    """Both sets of shares after each round, and how far each state moved in it."""
     from rblang.numeric.markov.balance import Sweeps, basins
 
     sweep, groups = Sweeps(flows, flows.exits), basins(flows)
@@ -67,7 +79,9 @@ def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
     # The second is far off in every state, and has mass that stays behind wherever underflow hides a trap.
     second = np.maximum(first * np.exp(np.random.default_rng(0).normal(size=flows.size)), NEGLIGIBLE * 1e3)
     pair = np.asfortranarray(np.stack([first, second], axis=1))
-    while True:
+    leaps = Extrapolation(), Extrapolation()
+    for number in count():
+        start = pair.copy()
         for column in pair.T:
             column[:] = _between_basins(flows, groups, column, settings)
         for _ in range(_ROUND):
@@ -76,7 +90,9 @@ def _iterates(flows: Flows, settings: Settings) -> Iterator[Array]:
         pair = np.sqrt(before) * np.sqrt(pair)  # sweeps alone can go round in a cycle
         pair /= pair.sum(axis=0)
         pair[pair < 1e-300] = 0  # subnormal numbers are slow
-        yield pair
+        yield pair, np.abs(pair - start).max(axis=1)
+        if number >= _PLAIN:
+            pair = np.array([leap(*ends) for leap, *ends in zip(leaps, start.T, pair.T, strict=True)]).T
 
 
 def _between_basins(flows: Flows, groups: Indices | None, shares: Array, settings: Settings) -> Array:

@@ -8,14 +8,14 @@ probabilities are integrals of what flows into them, which keeps small ones prec
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rblang.numeric.curve import Array, Estimate
-from rblang.numeric.markov.balance import Balance
+from rblang.numeric.markov.balance import AnchoredBalance, Balance
 from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, not_converged
 from rblang.numeric.markov.process import Process
 from rblang.settings import Settings
@@ -27,6 +27,7 @@ _ACCEPTABLE = 1e-7
 _ROUND = 3
 _FLOORS = (0, 1e-5)  # values count as at least this share of the largest reward, if they must
 _RAREST = 1e-30
+_LONGEST_WAIT = 1e13  # in the quickest moves; beyond it, rounding hides the end of a wait
 
 
 class _Modes(NamedTuple):
@@ -57,9 +58,11 @@ def _integral(rates: Any, times: Array, order: int) -> Any:
 
 
 class ByProjection:
-    def __init__(self, process: Process, rewards: Any, settings: Settings) -> None:
+    def __init__(self, process: Process, rewards: Any, settings: Settings, visits: Callable[[], Array]) -> None:
+        """`visits` tells how much of its time the chain spends in each state."""
         flows, self.settings = process.flows, settings
         alive, ends = np.flatnonzero(flows.exits > 0), np.flatnonzero(flows.exits == 0)
+        self._busiest: Callable[[], int] = lambda: int(visits()[alive].argmax())
         absorbing = flows.sparse()[alive][:, ends]
         self.flows, self.leak, self.start = flows.among(alive), absorbing.sum(axis=1), process.start[alive]
         self.rewards, self.inflow = rewards[alive], absorbing @ rewards[ends]
@@ -84,7 +87,6 @@ class ByProjection:
         probes, recent = np.geomspace(horizon / _RATIO, horizon, 7), list[_Modes]()
         best: dict[float, tuple[float, int, list[_Modes]]] = dict.fromkeys(_FLOORS, (math.inf, 0, []))
         for number, (modes, whole) in enumerate(self._growing(horizon / _WAITS)):
-            self.settings.report(f"following a stiff chain to time {horizon:.3g}")
             if len(recent := [modes] if whole else [*recent[-2:], modes]) < 3 and not whole:
                 continue
             values, errors = _compared(recent, probes, False)
@@ -101,12 +103,13 @@ class ByProjection:
 
     def _growing(self, wait: float) -> Iterator[tuple[_Modes, bool]]:
         """Ever larger projections, and whether each leaves nothing out."""
-        balance, most = Balance(self.flows, self.leak + 1 / wait), int(np.clip(1.2e8 / self.flows.size, 40, 120))
+        balance, most = self._balance(wait), int(np.clip(1.2e8 / self.flows.size, 40, 120))
         basis, small = np.empty((most + 1, self.flows.size)), np.zeros((most + 1, most))
         scale = self._scale(balance, wait)
         length = float(np.linalg.norm(self.start / scale))
         basis[0], carried = self.start / scale / length, list[tuple[Array, Array]]()
         for count in range(1, most + 1):
+            self.settings.report("following a stiff chain")
             amounts = basis[count - 1] * scale
             carried.append((length * amounts @ self.rewards, length * amounts @ self.inflow))
             vector = balance.solve(amounts / wait)[0] / scale
@@ -120,6 +123,12 @@ class ByProjection:
             if whole:
                 return
             basis[count] = vector / small[count, count - 1]
+
+    def _balance(self, wait: float) -> Balance:
+        self.settings.report("following a stiff chain")
+        if wait * self.flows.exits.max(initial=0.0) < _LONGEST_WAIT:
+            return Balance(self.flows, self.leak + 1 / wait)
+        return AnchoredBalance(self.flows, self.leak + 1 / wait, self._busiest())
 
     def _scale(self, balance: Balance, wait: float) -> Array:
         """The root of how likely each state is on the way. Measured in these, rare states count in the projection."""
