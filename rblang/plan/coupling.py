@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.expressions import Const, Expr, op
 from rblang.ir.families import constant_rate
 from rblang.ir.items import (
     Component,
@@ -29,6 +28,7 @@ from rblang.plan.dynamic.nature import check_meaning, recovering
 from rblang.plan.dynamic.partition import partition
 from rblang.plan.dynamic.triggers import static_triggers, with_triggers_as_gates
 from rblang.plan.plan import Coupled, Question
+from rblang.plan.product import condition_of
 
 _DYNAMIC = (Standby, LoadShare, Spare, Priority, Holds)
 
@@ -129,28 +129,11 @@ def _coupled(top: Item, ties: Dependencies) -> Coupled:
     """Gives a part the plainest form that has the same meaning, since more methods take that."""
     if not is_tied(ties) and not ties.claimants:
         items = list(walk(top))
-        if top.children and all(isinstance(each, Holds | Constant | Vote | Not | Xor) for each in items):
-            top = Holds(_condition(items), name=top.name, span=top.span, label=top.label)
+        if top.children and (condition := condition_of(top)) is not None:
+            top = Holds(condition, name=top.name, span=top.span, label=top.label)
         elif any(isinstance(each, Component) and each.life and constant_rate(each.life) is None for each in items):
             top = _without_spare_gates(items)
     return Coupled(top, ties, name=top.name, span=top.span, label=top.label)
-
-
-def _condition(items: list[Item]) -> Expr:
-    """Static logic over conditions on chains, as one condition."""
-    works: dict[Item, Expr] = {}
-    for item in items:
-        inputs = [works[child] for child in item.children]
-        if isinstance(item, Holds | Constant):
-            works[item] = item.condition if isinstance(item, Holds) else Const(int(item.works))
-        elif not isinstance(item, Vote):
-            odd = op("xor", *(op("not", each) for each in inputs))
-            works[item] = op("not", inputs[0] if isinstance(item, Not) else odd)
-        elif item.need in (1, len(inputs)):
-            works[item] = op("or" if item.need == 1 else "and", *inputs)
-        else:
-            works[item] = op("ge", op("add", *inputs), item.need)
-    return works[items[-1]]
 
 
 def _without_spare_gates(items: list[Item]) -> Item:

@@ -34,12 +34,14 @@ def condition_of(item: Item) -> Expr | None:
                 works[each] = each.condition
             case Constant():
                 works[each] = TRUE if each.works else FALSE
+            case Vote() if each.need in (1, len(inputs)):
+                works[each] = op("or" if each.need == 1 else "and", *inputs)
             case Vote():
                 works[each] = op("ge", op("add", *inputs), each.need)
             case Not():
                 works[each] = op("not", inputs[0])
             case Xor():
-                works[each] = op("eq", op("mod", len(inputs) - op("add", *inputs), 2), 0)
+                works[each] = op("not", op("xor", *(op("not", one) for one in inputs)))
             case _:
                 return None
     return works[item]
