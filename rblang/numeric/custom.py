@@ -110,7 +110,8 @@ class GivenReliability(SearchedLife):
         return rough if found is None or found < 1e-45 else float(found)
 
     def intensity(self, times: Array) -> Estimate:
-        return Estimate(np.maximum(-self.formula.slope(times), 0.0))
+        lives = np.isfinite(times) & (self.at(times).up > 0)  # past its end, the slope may be 0 times infinity
+        return Estimate(np.where(lives, np.maximum(-self.formula.slope(times), 0.0), 0.0))
 
     def corners(self, horizon: float) -> Array:
         return self.formula.corners(min(horizon, self.over))

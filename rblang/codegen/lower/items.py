@@ -196,7 +196,9 @@ class Lowering:
         up, down = self.at(formula, time), self.at(complement(formula), time)
         density = op("if", op("eq", up, 0), 0, density)  # past its end, the formula's slope may be 0 times infinity
         valid = op("and", op("ge", up, -ONE / 10**12), op("le", up, 1 + ONE / 10**12))
-        return Chance(op("if", valid, up, NO_VALUE), op("if", valid, down, NO_VALUE), density)
+        return Chance(
+            op("if", valid, up, NO_VALUE), op("if", valid, down, NO_VALUE), ZERO if time == INFINITY else density
+        )
 
 
 def _not_negative(value: Expr) -> Expr:
