@@ -68,6 +68,7 @@ class _Batch:
         self.instants.start(state, splitter.initial_failures(state) if splitter else None)
         shares, cost = np.ones(self.size), self.tables.width + (splitter.guide.cost if splitter else 0)
         self.work = 8.0 * self.size * len(self.tables.life)
+        left, last_end = self.size, 0
         for passes in range(1, MOST_EVENTS):
             self.work += (len(state) + _PASS_RUNS) * cost
             if splitter:
@@ -80,21 +81,24 @@ class _Batch:
             going = (until <= watch.horizon) & (until < math.inf)
             if not (count := int(np.count_nonzero(going))):
                 return self.score
+            if count != left:
+                left, last_end = count, passes
             state.now = until if count == len(state) else np.where(going, until, np.nan)
             if count < 0.8 * len(state) and not splitter:
                 state = state.take(np.flatnonzero(going))
-            if passes % _FIRST_CHECK == 0 and self._projected(state, count, passes) > MOST_EVENTS:
+            if passes % _FIRST_CHECK == 0 and self._projected(state, count, passes, last_end) > MOST_EVENTS:
                 break
             self.events += count
             self.instants.advance(state)
         raise too_long(watch)
 
-    def _projected(self, state: Runs, going: int, passes: int) -> float:
+    def _projected(self, state: Runs, going: int, passes: int, last_end: int) -> float:
         """About how many passes the slowest run will take."""
         by_time = passes * self.watch.horizon / np.nanmin(state.now)
         ended = 1 - going / self.size
         by_ending = passes * math.log(self.size + 1) / max(ended, 2 / self.size) if self.watch.first else math.inf
-        return float(np.fmin(by_time, by_ending))
+        by_quiet = (passes - last_end) * going * math.log(going + 1)  # those that are left may never end
+        return float(np.fmin(by_time, max(by_ending, by_quiet)))
 
     def _failures(self, state: Runs) -> None:
         watch = self.watch
