@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from rblang.ir.expressions import ONE, PI, ZERO, Expr, Op, fold
+from rblang.ir.expressions import ONE, PI, ZERO, Expr, Op, fold, postorder
 from rblang.symbolic.terms import (
     CONDITIONS,
     HALF,
@@ -15,6 +15,7 @@ from rblang.symbolic.terms import (
     choose,
     div,
     exp,
+    is_op,
     mul,
     named,
     no_closed_form,
@@ -33,16 +34,51 @@ def differentiate(root: Expr, variable: Expr) -> Expr:
     def visit(node: Expr, slopes: list[Expr]) -> Expr:
         if node == variable:
             return ONE
-        if all(slope == ZERO for slope in slopes):
+        if all(slope == ZERO for slope in slopes) and not is_op(node, "integral"):
             return ZERO
         if type(node) is Named:
             return named(f"d{node.letter}", node.name, slopes[0])
         if type(node) is Unknown:
             return mul(Unknown(f"d{node.letter}", node.name, node.args), slopes[0])
         assert isinstance(node, Op)
+        if node.name == "integral":
+            return add(_slope(node, slopes), _moving_jump(node, variable))
         return ZERO if node.name in _FLAT else _slope(node, slopes)
 
     return fold(root, visit)
+
+
+def _moving_jump(integral: Op, variable: Expr) -> Expr:
+    """What an integral gains because a jump of its body moves with the variable."""
+    body, bound, low, high = integral.args
+    nodes, places = list(postorder(body)), dict[Expr, Expr]()
+    inner = {node.args[1] for node in nodes if is_op(node, "integral")}
+    for node in (each for each in nodes if is_op(each, "if", "floor", "ceil")):
+        used = set(postorder(test := node.args[0]))
+        if variable not in used or bound not in used or used & inner:
+            continue
+        if not is_op(test, "lt", "le", "gt", "ge"):
+            raise _jumps()
+        gap = sub(*test.args)
+        if (pace := differentiate(gap, bound)) == ZERO or bound in postorder(pace):
+            raise _jumps()
+        place = mul(-1, div(replace(gap, {bound: ZERO}), pace))
+        if replace(sub(*node.args[1:]), {bound: place}) != ZERO:
+            places[test] = place
+    if len(places) > 1:
+        raise _jumps()  # they may coincide
+    for test, place in places.items():
+        assert isinstance(test, Op)
+        gap = sub(*test.args) if test.name[0] == "g" else sub(*test.args[::-1])
+        height = sub(replace(body, {test: ONE}), replace(body, {test: ZERO}))
+        speed = div(differentiate(gap, variable), apply("abs", differentiate(gap, bound)))
+        inside = apply("and", apply("lt", low, place), apply("lt", place, high))
+        return choose(inside, replace(mul(height, speed), {bound: place}), 0)
+    return ZERO
+
+
+def _jumps() -> Exception:
+    return no_closed_form("the body of this integral jumps in ways that leave its derivative without an equation")
 
 
 def _slope(node: Op, slopes: list[Expr]) -> Expr:
