@@ -42,9 +42,13 @@ class _Formula:
         expr = expr or self.expr
         values = np.array(self.scope.array(expr, {TIME: times}))
         if (lost := np.isnan(values) & (times > 1e15)).any():  # overflow, as in (1 + t) exp(-t) at infinity
-            far = self.scope.array(expr, {TIME: np.concatenate([SURVEY, _FAR])})
-            far = far[~np.isnan(far)]
+            marks = np.concatenate([SURVEY, _FAR[1:]])
+            far = self.scope.array(expr, {TIME: marks})
+            marks, far = marks[~np.isnan(far)], far[~np.isnan(far)]
             values[lost] = far[-1] if len(far) else math.nan
+            if len(far) > 1 and far[-2] and 0 < (ratio := far[-1] / far[-2]) < 0.999:  # still falling, so no plateau
+                decay = math.log(ratio) / math.log(marks[-1] / marks[-2])
+                values[lost] *= np.maximum(times[lost] / marks[-1], 1.0) ** decay
         return values
 
     @cached_property
