@@ -41,6 +41,13 @@ class OutOfReach(Exception):
 
 def value_of(equation, values):
     """The value and its error, with the symbols given by name."""
+    try:
+        return _value_of(equation, values)
+    except ZeroDivisionError:  # sympy writes a log-logistic life with 1 / t
+        return _value_of(equation, values | {"t": values["t"] or 1e-200})
+
+
+def _value_of(equation, values):
     found = []
     for step in (1 / 4, 1 / 7) if equation.has(sympy.Integral) else (None,):
         with mpmath.workdps(60), np.errstate(all="ignore"):

@@ -173,3 +173,28 @@ def test_a_formula_has_no_density_past_its_end(life, tmp_path):
 def test_runs_of_which_only_some_never_end_are_refused():
     text = "component x ~ rayleigh(sigma = 1) { repair ~ fixed(1) }; component y ~ static(reliability = 0.5)"
     assert refusal(text, "mttf(parallel(x, y))", runs=1000).code in ("too-long", "not-markovian")
+
+
+@pytest.mark.parametrize(("power", "mean"), [(5, math.pi / (5 * math.sin(math.pi / 5))), (0.5, math.inf)])
+def test_a_tail_that_overflows_is_no_plateau(power, mean):
+    text = f"component x ~ custom(reliability = (1 + t^4) / (1 + t^4) / (1 + t^{power}))"
+    assert value(text, "availability(x)") == 0
+    assert value(text, "mttf(x)") == close(mean, 1e-9)
+
+
+def test_the_mean_life_of_a_custom_formula_under_a_common_cause():
+    text = "component x[2] ~ custom(reliability = 1 / (1 + t^4)); common_cause group = beta_factor(1, x)"
+    assert value(text, "mttf(series(x))") == close(math.pi / math.sqrt(8), 1e-9)
+
+
+@pytest.mark.parametrize("time", [0.25, 2])
+def test_the_density_of_an_integral_counts_a_jump_that_moves(time):
+    model = rblang.loads("""
+        param end = 0.5
+        component x ~ exponential(rate = 1)
+        component last ~ mixture(weights = [0.25, 0.75], parts = [fixed(end), exponential(rate = 1)])
+        standby line { active x; spare cold last }
+    """)
+    shifted, values = 0.25 * exp(0.5 - time) * (time > 0.5), {"t": time, "end": 0.5}
+    assert value_of(model.equation("density(line, t)"), values)[0] == close(shifted + 0.75 * time * exp(-time), 1e-9)
+    assert value_of(model.equation("derivative(reliability(line, t), end)"), values)[0] == close(shifted, 1e-9)

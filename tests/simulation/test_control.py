@@ -98,7 +98,7 @@ def test_a_life_that_may_not_end():
 
 @pytest.mark.parametrize("expression", ["mttf(parallel(a, b))", "expected_downtime(a, 1e9)"])
 def test_runs_without_end_are_refused(expression):
-    text = "component a ~ fixed(1) { repair ~ fixed(1) }; component b ~ static(reliability = 1)"
+    text = "component a ~ fixed(1) { repair ~ fixed(1) }; component b ~ static(reliability = 0.5)"
     assert refusal(text, expression, method="simulation").code == "too-long"
 
 
