@@ -22,6 +22,8 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     with model.open("a", encoding="utf-8") as file:
         file.write("import std.redundancy\n")
     script = "import sys, rblang.cli.main as m; assert 'site' in m.__file__ and 'site-' not in m.__file__; m.main()"
-    done = subprocess.run([sys.executable, "-c", script, "run", model, "--json"], cwd=tmp_path / "site", capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, "run", model, "--json"], cwd=tmp_path / "site", capture_output=True
+    )
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["results"][0]["value"] == pytest.approx(0.96339205, abs=2e-6)
