@@ -177,7 +177,7 @@ def test_runs_of_which_only_some_never_end_are_refused():
 
 @pytest.mark.parametrize(("power", "mean"), [(5, math.pi / (5 * math.sin(math.pi / 5))), (0.5, math.inf)])
 def test_a_tail_that_overflows_is_no_plateau(power, mean):
-    text = f"component x ~ custom(reliability = (1 + t^4) / (1 + t^4) / (1 + t^{power}))"
+    text = f"component x ~ custom(reliability = exp(log(1 + t^4) - log(1 + t^4)) / (1 + t^{power}))"
     assert value(text, "availability(x)") == 0
     assert value(text, "mttf(x)") == close(mean, 1e-9)
 
@@ -198,3 +198,8 @@ def test_the_density_of_an_integral_counts_a_jump_that_moves(time):
     shifted, values = 0.25 * exp(0.5 - time) * (time > 0.5), {"t": time, "end": 0.5}
     assert value_of(model.equation("density(line, t)"), values)[0] == close(shifted + 0.75 * time * exp(-time), 1e-9)
     assert value_of(model.equation("derivative(reliability(line, t), end)"), values)[0] == close(shifted, 1e-9)
+
+
+def test_the_compiled_long_run_of_a_custom_reliability(tmp_path):
+    model = rblang.loads("component x ~ custom(reliability = 1 / (1 + t^4))")
+    assert run_python(model, ["unavailability(x)"], [(0, ())], tmp_path) == [1]
