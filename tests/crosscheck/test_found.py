@@ -5,9 +5,10 @@ from math import exp
 
 import pytest
 import sympy
+from scipy.integrate import quad
 
 import rblang
-from tests.codegen.runners import run_python
+from tests.codegen.runners import LANGUAGES, run, run_python
 from tests.crosscheck.equations import value_of
 from tests.support import close, rbl, refusal, value
 
@@ -203,3 +204,13 @@ def test_the_density_of_an_integral_counts_a_jump_that_moves(time):
 def test_the_compiled_long_run_of_a_custom_reliability(tmp_path):
     model = rblang.loads("component x ~ custom(reliability = 1 / (1 + t^4))")
     assert run_python(model, ["unavailability(x)"], [(0, ())], tmp_path) == [1]
+
+
+@pytest.mark.parametrize("target", LANGUAGES[:2])
+def test_the_compiled_density_of_a_spare_whose_own_is_infinite_at_first(target, tmp_path):
+    model = rblang.loads("""
+        component x ~ exponential(rate = 1); component y ~ weibull(shape = 0.7, scale = 1)
+        standby pair { active x; spare cold y }
+    """)
+    expected = quad(lambda dose: exp(dose ** (1 / 0.7) - 1 - dose), 0, 1, epsabs=0, epsrel=1e-12)[0]
+    assert run(target, model, ["density(pair, t)"], [(0, (1,))], tmp_path) == close([expected], 1e-8)

@@ -194,6 +194,7 @@ class Lowering:
         except NotApplicable:
             density = refused("this custom reliability has no density in closed form")
         up, down = self.at(formula, time), self.at(complement(formula), time)
+        down = op("if", op("lt", up, ONE / 2), 1 - up, down)  # far out, the complement may overflow
         density = op("if", op("eq", up, 0), 0, density)  # past its end, the formula's slope may be 0 times infinity
         valid = op("and", op("ge", up, -ONE / 10**12), op("le", up, 1 + ONE / 10**12))
         return Chance(

@@ -55,10 +55,10 @@ def integral(f: Function, captured: Numbers, low: float, end: float, cuts: Numbe
                 worst = i
         if not error > 1e-11 * abs(total) + 1e-300:
             return total
-        if used > cut_count + 400:
-            return total if error < 1e-8 * abs(total) + 1e-250 else nan
         low = panels[4 * worst]
         high = panels[4 * worst + 1]
+        if used > cut_count + 400 or high - low < 1e-12 * high:  # any closer, a node would be rounded onto a pole
+            return total if error < 1e-8 * abs(total) + 1e-250 else nan
         middle = high / 8.0 if low == 0.0 else (sqrt(low) * sqrt(high) if high > 8.0 * low else (low + high) / 2.0)
         panels[4 * worst + 1] = middle
         panels[4 * used] = middle

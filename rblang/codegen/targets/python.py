@@ -96,7 +96,9 @@ def rbl_integral(f, captured, low, finish, cuts, cut_count):
         area, error = values @ weights, np.abs(values @ fit[-2:].T).max(axis=1)
         scale = np.abs(total + np.bincount(owner, area, count))[owner]
         crowded = np.bincount(owner, minlength=count)[owner] > cut_count + 100
-        split = (error > np.where(crowded, 1e-9, 3e-12) * scale + 1e-300) & (high - low > 1e-15 * high)
+        narrow = high - low < 1e-12 * high  # any closer, a node would be rounded onto a pole
+        split = error > np.where(narrow, 1e-8, np.where(crowded, 1e-9, 3e-12)) * scale + 1e-300
+        crowded |= narrow
         total += np.bincount(owner, np.where(split, np.where(crowded, np.nan, 0.0), area), count)
         low, high, owner = (each[split & ~crowded] for each in (low, high, owner))
         middle = np.where(low == 0, high / 8, np.where(high > 8 * low, np.sqrt(low) * np.sqrt(high), (low + high) / 2))
