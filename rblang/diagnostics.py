@@ -142,6 +142,11 @@ def unbound(message: str, span: Span | None = None, hint: str | None = None) -> 
     return Unbound([Diagnostic("error", "no-value", message, span, hint)])
 
 
+def missing_extra(what: str, extra: str, package: str) -> ModelError:
+    hint = f"install rblang with its `{extra}` extra, or run `pip install {package}`"
+    return error("missing-extra", f"{what} needs {package}, which is not installed", hint=hint)
+
+
 def warning(
     code: str, message: str, span: Span | None = None, hint: str | None = None, fix: str | None = None
 ) -> Diagnostic:

@@ -7,7 +7,7 @@ import importlib.util
 import click
 
 from rblang.cli.output import Output
-from rblang.diagnostics import error
+from rblang.diagnostics import missing_extra
 
 
 @click.command("lsp")
@@ -23,7 +23,7 @@ def lsp(output: Output) -> None:
       rbl lsp
     """
     if importlib.util.find_spec("pygls") is None:
-        raise error("missing-package", "the language server needs pygls", hint="pip install 'rblang[lsp]'")
+        raise missing_extra("the language server", "lsp", "pygls")
     from rblang.editor.server import serve
 
     output.status = serve()

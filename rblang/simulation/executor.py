@@ -12,7 +12,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
-from rblang.diagnostics import ModelError, error
+from rblang.diagnostics import ModelError, error, missing_extra
 from rblang.settings import Settings
 
 Task = TypeVar("Task")
@@ -118,8 +118,7 @@ def _on_cluster(work: Callable[[Task], T], tasks: Iterator[Task], address: str) 
     try:
         import distributed
     except ImportError:
-        hint = "install it with `pip install 'rblang[dask]'`"
-        raise error("missing-extra", "a scheduler needs Dask, which is not installed", hint=hint) from None
+        raise missing_extra("a Dask scheduler", "dask", "distributed") from None
     if (packed := _packed(work)) is None:
         message = "this model holds an object from Python that cannot be sent to a cluster"
         raise error("scheduler", message, hint="make it picklable, or leave out the scheduler")

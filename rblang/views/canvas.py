@@ -6,7 +6,7 @@ import io
 import warnings
 from typing import TYPE_CHECKING
 
-from rblang.diagnostics import error
+from rblang.diagnostics import missing_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,8 +17,7 @@ def new_figure(width: float, height: float) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        hint = "install rblang with its `plot` extra, or run `pip install matplotlib`"
-        raise error("missing-extra", "plots and PNG pictures need matplotlib", hint=hint) from None
+        raise missing_extra("a plot or a PNG picture", "plot", "matplotlib") from None
     return Figure(figsize=(width, height), facecolor="white")
 
 

@@ -78,4 +78,4 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
 
 def test_a_scheduler_without_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "rblang[dask]" in refusal(MODEL, scheduler="unused", **ASKED).hint
+    assert "`dask` extra" in refusal(MODEL, scheduler="unused", **ASKED).hint

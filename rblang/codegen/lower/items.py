@@ -92,9 +92,13 @@ class Lowering:
             return found
         if code := self.chain(part, question):
             return code.chance(time)
-        if container := container_of(part):
-            return container_chance(container, time, self)
         reason = self._chains[part, question]
+        try:
+            container = container_of(part)
+        except NotApplicable as refusal:
+            container, reason = None, refusal
+        if container:
+            return container_chance(container, time, self)
         assert isinstance(reason, NotApplicable)
         raise cannot(f"`{part.title}` has no formula and no chain: {reason.diagnostics[0].message}", part.span)
 

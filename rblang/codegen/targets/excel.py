@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from rblang.codegen import program as p
 from rblang.codegen.names import Names
 from rblang.codegen.targets.printer import Expressions
-from rblang.diagnostics import error
+from rblang.diagnostics import missing_extra
 from rblang.ir.expressions import Expr, Op
 
 _MOST_STEPS = 200_000
@@ -66,8 +66,7 @@ class Excel(Expressions):
             import openpyxl
             from openpyxl.styles import Font, PatternFill
         except ImportError:
-            hint = "install rblang with its `excel` extra, or run `pip install openpyxl`"
-            raise error("missing-extra", "a workbook needs openpyxl", hint=hint) from None
+            raise missing_extra("a workbook", "excel", "openpyxl") from None
         if sum(len(query.body) for query in self.program.queries) > _MOST_STEPS:
             raise p.cannot(f"the workbook would have more than {_MOST_STEPS:,} rows", hint="compile it to a language")
         book = openpyxl.Workbook()
