@@ -138,7 +138,7 @@ def _idle_rules(slips: Slips, settings: Settings) -> Iterator[Diagnostic]:
 
 
 def _fired(chain: Chain, settings: Settings) -> list[bool]:
-    from rblang.plan.explore import explore
+    from rblang.plan.chains.explore import explore
 
     explored = explore(chain, settings)
     return [bool(explored.where(rule.guard).any()) for rule in chain.rules]

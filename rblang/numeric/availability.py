@@ -12,9 +12,9 @@ from rblang.ir.items import Component, Holds, Item, Not, Xor
 from rblang.ir.measures import Measure
 from rblang.numeric.curve import Array, Curve, Estimate, Scope, weakest
 from rblang.numeric.cycles import falls_of, with_rounding
-from rblang.numeric.densities import SAME
 from rblang.numeric.lifetime import quotient
 from rblang.numeric.quadrature import integrals_to
+from rblang.numeric.tabulated.densities import SAME
 from rblang.plan.plan import Question
 from rblang.plan.planner import changing_with_time, involved
 

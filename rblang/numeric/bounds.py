@@ -10,15 +10,15 @@ import numpy as np
 from rblang.ir.measures import Measure
 from rblang.numeric.curve import Array, Chance, Estimate, Method
 from rblang.numeric.importance import Independent
-from rblang.numeric.pruning import enclosure
-from rblang.numeric.tables import Sweeper
-from rblang.numeric.thresholds import threshold
+from rblang.numeric.static.pruning import enclosure
+from rblang.numeric.static.tables import Sweeper
+from rblang.numeric.static.thresholds import threshold
 from rblang.plan.coupling import decouple
-from rblang.plan.diagrams import build_diagram
-from rblang.plan.kernel import Table, TooLarge
-from rblang.plan.logic import Circuit
-from rblang.plan.modules import Outline, Unbuilt, outline
 from rblang.plan.plan import Negation, Plan, Question, Threshold
+from rblang.plan.static.diagrams import build_diagram
+from rblang.plan.static.kernel import Table, TooLarge
+from rblang.plan.static.logic import Circuit
+from rblang.plan.static.modules import Outline, Unbuilt, outline
 from rblang.settings import Settings
 
 if TYPE_CHECKING:

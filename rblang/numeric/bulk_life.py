@@ -9,7 +9,7 @@ import numpy as np
 from rblang.ir.distributions import DOWN, UP, Parametric
 from rblang.ir.expressions import TIME, ZERO, Expr
 from rblang.numeric.curve import Array, Estimate
-from rblang.numeric.structure import evaluate_plan
+from rblang.numeric.static.structure import evaluate_plan
 from rblang.plan.plan import Plan
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from rblang.ir.items import Component, Item, rewritten, walk
 from rblang.ir.measures import Measure
 from rblang.numeric.curve import Estimate
 from rblang.plan.coupling import decouple
-from rblang.plan.kernel import TooLarge
-from rblang.plan.logic import StaticGate, is_coherent, static_walk
-from rblang.plan.modules import plan_structure
+from rblang.plan.cutsets.sets import Sets, count_sets, minimal_sets
 from rblang.plan.plan import Coupled, Plan, Question
-from rblang.plan.sets import Sets, count_sets, minimal_sets
+from rblang.plan.static.kernel import TooLarge
+from rblang.plan.static.logic import StaticGate, is_coherent, static_walk
+from rblang.plan.static.modules import plan_structure
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator

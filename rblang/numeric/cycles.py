@@ -10,9 +10,9 @@ import numpy as np
 
 from rblang.diagnostics import not_applicable
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
-from rblang.numeric.densities import SAME
-from rblang.numeric.laws import jumps_of
 from rblang.numeric.quadrature import Integrand, integrate
+from rblang.numeric.tabulated.densities import SAME
+from rblang.numeric.tabulated.laws import jumps_of
 
 _MOST_ROUNDS = 100_000  # of the shortest period
 _FOREVER = np.array([math.inf])

@@ -16,12 +16,12 @@ from rblang.ir.items import Component, Constant, Holds, Item, Vote, rewritten, w
 from rblang.ir.measures import Measure
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Method, weakest
 from rblang.numeric.solvers import part_curve
-from rblang.numeric.structure import conditioned, sensitivities
+from rblang.numeric.static.structure import conditioned, sensitivities
 from rblang.numeric.system import SystemCurve
-from rblang.plan.logic import StaticGate, static_walk
-from rblang.plan.modules import plan_structure
 from rblang.plan.plan import Coupled, Plan, Question, Threshold
 from rblang.plan.planner import involved, is_coherent_item, plain_life
+from rblang.plan.static.logic import StaticGate, static_walk
+from rblang.plan.static.modules import plan_structure
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator
@@ -71,7 +71,7 @@ class Independent:
         return sensitivities(self.plan, half, half)[2][:, 0]
 
     def fussell_vesely(self, rows: Sequence[int], times: Array, scope: Evaluator, limit: int) -> Estimate:
-        from rblang.numeric.vesely import fussell_vesely
+        from rblang.numeric.static.vesely import fussell_vesely
 
         coherent = is_coherent_item(self.item, self.dependencies)
         work = fussell_vesely(self.item, self.plan, coherent, rows, scope, limit)

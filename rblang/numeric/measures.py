@@ -18,7 +18,7 @@ from rblang.numeric import lifetime
 from rblang.numeric.availability import availability_measure
 from rblang.numeric.curve import Array, Curve, Estimate, weakest
 from rblang.numeric.operations import to_float
-from rblang.numeric.structure import evaluate_plan
+from rblang.numeric.static.structure import evaluate_plan
 from rblang.plan.plan import Question
 from rblang.plan.planner import changing_with_time, conditions_of, discrete_chains, plain_life
 

@@ -10,8 +10,8 @@ import numpy as np
 from rblang.diagnostics import not_applicable
 from rblang.ir.items import Item, Priority
 from rblang.numeric.curve import Array, Chance, Curve, Scope
-from rblang.numeric.densities import SAME, distinct
-from rblang.numeric.laws import Flow, Law, flow_of, jumps_of
+from rblang.numeric.tabulated.densities import SAME, distinct
+from rblang.numeric.tabulated.laws import Flow, Law, flow_of, jumps_of
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.priority import independent_inputs
 

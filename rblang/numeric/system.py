@@ -13,9 +13,9 @@ from rblang.ir.distributions import Family, Parametric
 from rblang.ir.items import Item
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Method, Scope, weakest
 from rblang.numeric.cycles import Cycle, falls_of, rise
-from rblang.numeric.densities import distinct
 from rblang.numeric.lives import Lives
-from rblang.numeric.structure import evaluate_plan, sensitivities
+from rblang.numeric.static.structure import evaluate_plan, sensitivities
+from rblang.numeric.tabulated.densities import distinct
 from rblang.plan.plan import Plan, Threshold
 
 _CELLS = 2_000_000  # parts times points held at once

@@ -22,13 +22,13 @@ from rblang.ir.items import (
     rewritten,
     walk,
 )
+from rblang.plan.chains.product import condition_of
 from rblang.plan.dynamic.bearing import acting, bearing_on, places
 from rblang.plan.dynamic.causes import expand_causes
 from rblang.plan.dynamic.nature import check_meaning, recovering
 from rblang.plan.dynamic.partition import partition
 from rblang.plan.dynamic.triggers import static_triggers, with_triggers_as_gates
 from rblang.plan.plan import Coupled, Question
-from rblang.plan.product import condition_of
 
 _DYNAMIC = (Standby, LoadShare, Spare, Priority, Holds)
 

@@ -19,8 +19,8 @@ def is_plain_tree(items: Sequence[Item]) -> bool:
 
 def relevant_names(item: Item, settings: Settings) -> set[str] | None:
     """None where that is too costly to find. All of a container or a dynamic gate counts if it does."""
-    from rblang.plan.modules import plan_structure
     from rblang.plan.plan import Diagram
+    from rblang.plan.static.modules import plan_structure
 
     try:
         plan = plan_structure(item, settings)

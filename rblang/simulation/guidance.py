@@ -24,8 +24,8 @@ from rblang.ir.items import (
     components_of,
 )
 from rblang.numeric.curve import Array
-from rblang.plan.modules import plan_structure
 from rblang.plan.plan import Plan
+from rblang.plan.static.modules import plan_structure
 from rblang.settings import Limits, Settings
 from rblang.simulation.compile import Compiled
 from rblang.simulation.gates import Handover

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rblang.numeric.curve import Array
-from rblang.numeric.structure import sensitivities
+from rblang.numeric.static.structure import sensitivities
 from rblang.plan.plan import Diagram, Plan
 from rblang.simulation.laws import Index
 from rblang.simulation.state import Flags, Runs

@@ -16,10 +16,10 @@ from rblang.numeric.counts import Events, event_name, events_of, is_unit, sets_o
 from rblang.numeric.curve import Method
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.importance import Independent
-from rblang.plan.kernel import TooLarge
-from rblang.plan.listing import cheapest_sets
+from rblang.plan.cutsets.listing import cheapest_sets
+from rblang.plan.cutsets.sets import count_sets
 from rblang.plan.planner import changing_with_time, conditions_of
-from rblang.plan.sets import count_sets
+from rblang.plan.static.kernel import TooLarge
 
 _UNITS = 1 << 44  # of cost for each factor of e, which keeps the order of chances that differ in 13 digits
 _IMPOSSIBLE = 1 << 96

@@ -15,7 +15,7 @@ from rblang.ir.items import Component, Vote, components_of
 from rblang.numeric.curve import Array, Method, weakest
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.solvers import system_curve
-from rblang.numeric.structure import evaluate_plan
+from rblang.numeric.static.structure import evaluate_plan
 from rblang.studies.asking import Asked
 from rblang.studies.outage import Outages
 

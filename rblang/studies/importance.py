@@ -24,9 +24,9 @@ from rblang.numeric.importance import (
     with_idle_parts,
 )
 from rblang.plan.coupling import decouple
-from rblang.plan.logic import StaticGate, static_walk
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import conditions_of
+from rblang.plan.static.logic import StaticGate, static_walk
 from rblang.studies.cutsets import has_long_run
 
 _COLUMNS = (*ONE_PASS, "fussell_vesely", "structural")

@@ -9,8 +9,8 @@ from rblang.ir.chains import Chain
 from rblang.ir.dependencies import Dependencies
 from rblang.ir.expressions import Expr
 from rblang.ir.items import Component, Holds, Item, LoadShare, Not, Standby, Xor, components_of, walk
+from rblang.plan.chains.product import chains_of
 from rblang.plan.plan import Coupled, Question
-from rblang.plan.product import chains_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.structure import structure
 from rblang.symbolic.terms import Unknown

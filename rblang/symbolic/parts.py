@@ -9,9 +9,9 @@ from rblang.ir.dependencies import Dependencies
 from rblang.ir.distributions import CustomUnavailability
 from rblang.ir.expressions import ZERO, Expr
 from rblang.ir.items import Component, Holds, Item, walk
+from rblang.plan.chains.product import chains_of
 from rblang.plan.plan import Plan, Question
 from rblang.plan.planner import discrete_chains, is_coherent_item, plain_life
-from rblang.plan.product import chains_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.derivatives import differentiate
 from rblang.symbolic.laws import Given, Law

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import rblang
-from rblang.numeric import bounds, pruning
+from rblang.numeric import bounds
 from rblang.numeric.curve import Chance
 from rblang.numeric.evaluator import Evaluator
-from rblang.plan.modules import outline
+from rblang.numeric.static import pruning
+from rblang.plan.static.modules import outline
 from rblang.settings import Limits
 from tests.structure.brute import Truth, close, random_item
 

@@ -10,11 +10,11 @@ import pytest
 
 from rblang.diagnostics import ModelError
 from rblang.ir.items import FAILED, Not, Vote, Xor
-from rblang.numeric.structure import conditioned, evaluate_plan, sensitivities
-from rblang.plan import gates, kernel
-from rblang.plan.logic import is_coherent
-from rblang.plan.modules import plan_structure
+from rblang.numeric.static.structure import conditioned, evaluate_plan, sensitivities
 from rblang.plan.plan import Diagram, Threshold
+from rblang.plan.static import gates, kernel
+from rblang.plan.static.logic import is_coherent
+from rblang.plan.static.modules import plan_structure
 from rblang.settings import Limits, Settings
 from tests.structure.brute import Truth, close, network, parallel, random_item, random_network, series, units
 

@@ -31,11 +31,11 @@ from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.solvers import life_given
 from rblang.numeric.switches import MOST_TURNS
 from rblang.plan import repairs
+from rblang.plan.chains.product import condition_space
 from rblang.plan.containers import container_of
 from rblang.plan.generate import item_space
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import is_coherent_item, plain_life
-from rblang.plan.product import condition_space
 
 _SMOOTH_FROM_ZERO = frozenset(
     {"exponential", "weibull", "rayleigh", "lognormal", "gamma", "generalized_gamma", "loglogistic"}

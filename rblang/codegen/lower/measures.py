@@ -37,10 +37,10 @@ from rblang.ir.measures import Binder, Measure, Solve, complementary
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.measures import FIRST_FAILURE, check_timeless
 from rblang.plan import repairs
-from rblang.plan.explore import explore
+from rblang.plan.chains.explore import explore
+from rblang.plan.chains.product import chains_of, condition_of
 from rblang.plan.plan import Coupled, Question
 from rblang.plan.planner import conditions_of, is_coherent_item, plain_life
-from rblang.plan.product import chains_of, condition_of
 
 _MEANS = ("mean_availability", "mean_unavailability", "expected_downtime", "expected_failures")
 _STRUCTURAL = ("cut_set_count", "path_set_count", "structural")

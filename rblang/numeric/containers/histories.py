@@ -16,8 +16,8 @@ import numpy as np
 from rblang.numeric.containers.rules import Rule
 from rblang.numeric.containers.units import Element, Member
 from rblang.numeric.curve import Array, Curve
-from rblang.numeric.densities import SAME
-from rblang.numeric.panels import Index
+from rblang.numeric.tabulated.densities import SAME
+from rblang.numeric.tabulated.panels import Index
 
 
 @dataclass(frozen=True)

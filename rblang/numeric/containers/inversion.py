@@ -11,8 +11,8 @@ from rblang.numeric.containers.convergence import is_precise
 from rblang.numeric.containers.timechange import TimeChange
 from rblang.numeric.containers.transform import ORDERS, Grid
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
-from rblang.numeric.densities import distinct
-from rblang.numeric.interpolation import at_start
+from rblang.numeric.tabulated.densities import distinct
+from rblang.numeric.tabulated.interpolation import at_start
 from rblang.settings import Settings
 
 # Times count in horizons. A horizon is a power of 2, and serves the times from half of it on.

@@ -24,10 +24,10 @@ from rblang.numeric.containers.pieces import advanced, fixed_corners, following
 from rblang.numeric.containers.rules import MOST_LEVELS
 from rblang.numeric.containers.units import Element
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Life
-from rblang.numeric.densities import distinct
-from rblang.numeric.interpolation import OddsTable
 from rblang.numeric.lifetime import mean_life
 from rblang.numeric.lives import CopiedLife
+from rblang.numeric.tabulated.densities import distinct
+from rblang.numeric.tabulated.interpolation import OddsTable
 from rblang.settings import Settings
 
 ADAPTIVE_DEPTH = 2

@@ -9,9 +9,9 @@ from itertools import groupby
 import numpy as np
 
 from rblang.numeric.containers.units import Member
-from rblang.numeric.convolution import Runner, failures, integral, later_than, repeated, runner_of, scaled
 from rblang.numeric.curve import Array, Curve
-from rblang.numeric.laws import Flow, Law, flow_of, law_of
+from rblang.numeric.tabulated.convolution import Runner, failures, integral, later_than, repeated, runner_of, scaled
+from rblang.numeric.tabulated.laws import Flow, Law, flow_of, law_of
 
 _FAR = np.array([1e200])
 

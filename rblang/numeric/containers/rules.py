@@ -10,7 +10,7 @@ import numpy as np
 
 from rblang.diagnostics import not_applicable
 from rblang.numeric.curve import Array
-from rblang.numeric.panels import Index, integrate_rows
+from rblang.numeric.tabulated.panels import Index, integrate_rows
 
 Outcome = Callable[[Index, Array, Array], Array]
 """From rows, shares between 0 and 1 and their complements, to an array of up, down and error."""

@@ -18,7 +18,7 @@ from rblang.numeric.containers.nested import ADAPTIVE_DEPTH, NestedCurve
 from rblang.numeric.containers.timechange import MeanStretch, TimeChange
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
 from rblang.numeric.lifetime import mean_life
-from rblang.plan.columns import Mask
+from rblang.plan.chains.columns import Mask
 from rblang.settings import Settings
 
 

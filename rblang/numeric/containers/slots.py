@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rblang.numeric.convolution import added
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
-from rblang.numeric.laws import Flow, Law, flow_of, law_of
+from rblang.numeric.tabulated.convolution import added
+from rblang.numeric.tabulated.laws import Flow, Law, flow_of, law_of
 
 _CELLS = 1_000_000
 

@@ -15,7 +15,7 @@ import numpy as np
 from rblang.numeric.containers.histories import Layout
 from rblang.numeric.containers.units import Member
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
-from rblang.numeric.densities import distinct
+from rblang.numeric.tabulated.densities import distinct
 
 Survivors = tuple[int, ...]
 """How many work of each kind of member."""

@@ -16,8 +16,8 @@ from numpy.polynomial.chebyshev import chebder, chebint, chebvander
 from rblang.diagnostics import not_applicable
 from rblang.numeric.containers.timechange import TimeChange, fewer
 from rblang.numeric.curve import Array
-from rblang.numeric.densities import SAME
-from rblang.numeric.panels import chebyshev
+from rblang.numeric.tabulated.densities import SAME
+from rblang.numeric.tabulated.panels import chebyshev
 
 ORDERS = (20, 16)
 _TURN = 16.0  # radians of the highest frequency in one panel

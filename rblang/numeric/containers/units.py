@@ -15,10 +15,10 @@ from rblang.ir.dependencies import Dependencies
 from rblang.ir.expressions import LOAD
 from rblang.ir.items import Component, Item, Vote, walk
 from rblang.numeric.curve import Array, Curve, Life, Scope
-from rblang.numeric.laws import Flow, Law, flow_of, jumps_of, law_of
 from rblang.numeric.lifetime import mean_life
 from rblang.numeric.lives import ParametricLife
-from rblang.numeric.structure import evaluate_plan, sensitivities
+from rblang.numeric.static.structure import evaluate_plan, sensitivities
+from rblang.numeric.tabulated.laws import Flow, Law, flow_of, jumps_of, law_of
 from rblang.plan.containers import Clock, Unit
 from rblang.plan.plan import Plan, Question
 from rblang.plan.planner import plan_item

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, linalg
 
 from rblang.numeric.curve import Array
 from rblang.numeric.markov.flows import SMALL, Flows, not_converged, totals
-from rblang.plan.columns import Indices
+from rblang.plan.chains.columns import Indices
 
 _WIDEST = 1200
 _WEAK = 0.05

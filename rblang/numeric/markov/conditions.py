@@ -13,10 +13,10 @@ from rblang.numeric.curve import Curve
 from rblang.numeric.markov.curve import ChainCurve
 from rblang.numeric.markov.process import numbers_of
 from rblang.numeric.markov.together import TogetherCurve
-from rblang.plan.explore import Explored, explore
-from rblang.plan.layers import Layers, layers_of
+from rblang.plan.chains.explore import Explored, explore
+from rblang.plan.chains.layers import Layers, layers_of
+from rblang.plan.chains.product import chains_of, condition_space
 from rblang.plan.plan import Coupled, Question
-from rblang.plan.product import chains_of, condition_space
 from rblang.plan.statespace import ItemSpace
 
 if TYPE_CHECKING:

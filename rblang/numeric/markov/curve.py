@@ -11,7 +11,7 @@ from rblang.numeric.curve import Array, Chance, Curve, Estimate, Scope
 from rblang.numeric.markov.flows import totals
 from rblang.numeric.markov.process import reachable
 from rblang.numeric.markov.solution import Rewards, Solution, solution_of
-from rblang.plan.columns import Mask
+from rblang.plan.chains.columns import Mask
 from rblang.plan.plan import Question
 from rblang.plan.statespace import ItemSpace
 

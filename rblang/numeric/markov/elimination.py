@@ -9,7 +9,7 @@ import numpy as np
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array
 from rblang.numeric.markov.flows import Flows
-from rblang.plan.columns import Mask
+from rblang.plan.chains.columns import Mask
 from rblang.settings import Settings
 
 _PANEL = 48

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array
-from rblang.plan.columns import Indices
+from rblang.plan.chains.columns import Indices
 
 SMALL = 256
 """Up to this many states, all is done with dense matrices, in numpy alone and to full relative precision."""

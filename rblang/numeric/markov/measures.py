@@ -20,8 +20,8 @@ from rblang.numeric.markov.curve import ChainCurve
 from rblang.numeric.markov.rewards import Quantity
 from rblang.numeric.markov.settling import settling_time
 from rblang.numeric.markov.solution import solution_of
+from rblang.plan.chains.product import condition_of
 from rblang.plan.plan import Coupled, Question
-from rblang.plan.product import condition_of
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator

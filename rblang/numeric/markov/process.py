@@ -13,10 +13,10 @@ from rblang.ir.expressions import Const, Expr
 from rblang.numeric.curve import Array, Scope
 from rblang.numeric.markov.flows import ROUNDING, Flows
 from rblang.numeric.operations import to_float
-from rblang.plan.columns import Indices
-from rblang.plan.reach import breadth_first
+from rblang.plan.chains.columns import Indices
+from rblang.plan.chains.reach import breadth_first
+from rblang.plan.chains.tabulate import LongTable
 from rblang.plan.statespace import StateSpace
-from rblang.plan.tabulate import LongTable
 
 _MOST_EXACT_SUMS = 20_000
 

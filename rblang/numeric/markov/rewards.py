@@ -18,7 +18,7 @@ from rblang.numeric.markov.process import numbers_of
 from rblang.numeric.markov.solution import Rewards, solution_of
 from rblang.numeric.markov.together import Together
 from rblang.numeric.quadrature import integrals_to
-from rblang.plan.product import chains_of
+from rblang.plan.chains.product import chains_of
 
 if TYPE_CHECKING:
     from rblang.numeric.evaluator import Evaluator

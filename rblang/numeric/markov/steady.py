@@ -12,7 +12,7 @@ from rblang.numeric.markov.elimination import DENSE, by_dense_elimination, by_sp
 from rblang.numeric.markov.extrapolation import Extrapolation
 from rblang.numeric.markov.flows import NEGLIGIBLE, ROUNDING, SMALL, Flows, not_converged, totals
 from rblang.numeric.markov.reversible import by_detailed_balance
-from rblang.plan.columns import Indices
+from rblang.plan.chains.columns import Indices
 from rblang.settings import Settings
 
 _TOLERANCE = 1e-11

@@ -14,8 +14,8 @@ from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array, Chance, Curve, Estimate, Scope, weakest
 from rblang.numeric.markov.curve import chance_of
 from rblang.numeric.markov.solution import Rewards, Solution, columns_of, solution_of
-from rblang.plan.columns import Indices
-from rblang.plan.layers import Layers
+from rblang.plan.chains.columns import Indices
+from rblang.plan.chains.layers import Layers
 
 _CELLS = 4_000_000
 Combiner = Callable[[list[Array]], Array]

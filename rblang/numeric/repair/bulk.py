@@ -12,7 +12,7 @@ from rblang.ir.expressions import TIME, Expr
 from rblang.ir.items import Component, Item
 from rblang.numeric.curve import Array, Estimate
 from rblang.numeric.operations import to_float
-from rblang.numeric.structure import evaluate_plan
+from rblang.numeric.static.structure import evaluate_plan
 from rblang.plan.plan import Plan, Question
 from rblang.plan.planner import plain_life
 from rblang.plan.repairs import in_time, long_run

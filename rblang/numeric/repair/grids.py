@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from rblang.numeric.curve import Array, Life
-from rblang.numeric.laws import jumps_of
-from rblang.numeric.panels import Index, integrate_rows
+from rblang.numeric.tabulated.laws import jumps_of
+from rblang.numeric.tabulated.panels import Index, integrate_rows
 
 Jumps = tuple[Array, Array]
 _LOBATTO = np.array([0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0])

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rblang.diagnostics import not_applicable
-from rblang.numeric.convolution import added
 from rblang.numeric.curve import Array, Chance, Curve, Estimate
-from rblang.numeric.densities import SAME, distinct
-from rblang.numeric.laws import jumps_of, merged
 from rblang.numeric.lifetime import mean_life
-from rblang.numeric.panels import Index, chebyshev, series_at
 from rblang.numeric.quadrature import integrals_to
 from rblang.numeric.repair.base import Limit, Maintained, alternating, from_means, periods, product, renewals, ticks
+from rblang.numeric.tabulated.convolution import added
+from rblang.numeric.tabulated.densities import SAME, distinct
+from rblang.numeric.tabulated.laws import jumps_of, merged
+from rblang.numeric.tabulated.panels import Index, chebyshev, series_at
 
 _ORDER = 16
 _MOST_CORNERS = 12

@@ -14,10 +14,10 @@ import numpy as np
 
 from rblang.diagnostics import NotApplicable, not_applicable
 from rblang.numeric.curve import Array, Life
-from rblang.numeric.densities import SAME, distinct
-from rblang.numeric.laws import jumps_of, merged
 from rblang.numeric.repair.base import Limit, Maintained, alternating, product, renewals
 from rblang.numeric.repair.grids import Binner, Jumps, extrapolated, interpolated, points_of
+from rblang.numeric.tabulated.densities import SAME, distinct
+from rblang.numeric.tabulated.laws import jumps_of, merged
 
 _TOLERANCE = 1e-8
 _COARSEST, _FINEST, _MOST_CELLS = 1 << 9, 1 << 16, 1 << 20

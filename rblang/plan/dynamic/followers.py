@@ -16,7 +16,7 @@ from rblang.plan.dynamic.phases import Numbered
 from rblang.settings import Settings
 
 if TYPE_CHECKING:
-    from rblang.plan.explore import Explored
+    from rblang.plan.chains.explore import Explored
 
 
 @dataclass(eq=False)
@@ -70,7 +70,7 @@ def follow_chains(layout: Layout, settings: Settings) -> tuple[list[Followed], d
 
 
 def _followed(chain: Chain, layout: Layout, settings: Settings) -> Followed:
-    from rblang.plan.explore import explore
+    from rblang.plan.chains.explore import explore
 
     explored = explore(chain, settings)
     space = explored.space

@@ -58,7 +58,7 @@ def _may_recover(item: Item) -> bool:
 
 def _stays_false(item: Holds) -> bool:
     """Shown only for a condition without params on one small chain."""
-    from rblang.plan.explore import explore
+    from rblang.plan.chains.explore import explore
 
     leaves = nodes_of(item.condition, OnChain)
     condition = substitute(item.condition, {leaf: leaf.value for leaf in leaves})

@@ -12,7 +12,7 @@ from rblang.ir.items import Component, components_of
 from rblang.numeric.curve import Array
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.solvers import system_curve
-from rblang.numeric.structure import evaluate_plan, sensitivities
+from rblang.numeric.static.structure import evaluate_plan, sensitivities
 from rblang.plan.plan import Plan
 from rblang.plan.planner import is_coherent_item
 from rblang.studies.asking import Asked

@@ -10,10 +10,10 @@ from rblang.ir.distributions import Parametric
 from rblang.ir.expressions import TIME, ZERO, Expr, Param, nodes_of
 from rblang.ir.families import exponential
 from rblang.ir.items import Component, Item, Standby
+from rblang.plan.chains.product import chains_of, condition_of
 from rblang.plan.containers import container_of
 from rblang.plan.generate import generate
 from rblang.plan.plan import Coupled, Question
-from rblang.plan.product import chains_of, condition_of
 from rblang.symbolic.context import Context
 from rblang.symbolic.laws import Given, Law
 from rblang.symbolic.markov.spaces import ConditionLaw, SpaceLaw, condition_law, within_symbols

@@ -9,9 +9,9 @@ from typing import TypeVar
 from rblang.diagnostics import NotApplicable, error
 from rblang.ir.chains import Chain
 from rblang.ir.expressions import INFINITY, NO_VALUE, ONE, TIME, ZERO, Expr, OnChain, nodes_of, substitute
-from rblang.plan.explore import Explored, explore
+from rblang.plan.chains.explore import Explored, explore
+from rblang.plan.chains.product import chains_of, condition_space, undefined_together
 from rblang.plan.plan import Question
-from rblang.plan.product import chains_of, condition_space, undefined_together
 from rblang.plan.statespace import ItemSpace
 from rblang.settings import Settings
 from rblang.symbolic.context import Context

@@ -13,7 +13,7 @@ from rblang.ir.dependencies import Dependencies
 from rblang.ir.expressions import ZERO, Expr, OnChain, Param, nodes_of, op
 from rblang.ir.items import Holds
 from rblang.ir.measures import Measure
-from rblang.plan.explore import explore
+from rblang.plan.chains.explore import explore
 from rblang.semantics.elaborate import Formula
 from rblang.views.drawing.graphviz import Link, arranged
 from rblang.views.drawing.picture import FAINT, INK, LOST, LOST_INK, UNIT, Picture, text_width

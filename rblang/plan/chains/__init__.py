@@ -1,0 +1,1 @@
+"""Declared Markov chains: their states, and conditions over several."""

@@ -1,0 +1,1 @@
+"""Static logic: from a graph of gates to modules and their decision diagrams."""
