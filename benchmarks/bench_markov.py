@@ -35,6 +35,9 @@ def rows(options):
     seconds, memory = measured([0.9979378911], 1e-10, "eval", CLUSTER, "premium", "--set", "N=128")
     yield Row("Cluster, 597,012 states: build and long run", seconds)
     yield Row("Cluster, 597,012 states: memory", memory, target=2048, unit="MB")
+    seconds, memory, output = process(RBL, "eval", CLUSTER, "premium", "--set", "N=168", "--json")
+    assert json.loads(output)["results"][0]["error"] < 1e-9
+    yield Row(f"Cluster with N = 168, over a million states: build and long run, in {memory:.0f} MB", seconds)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "fleet.rbl").write_text(FLEET)
         seconds, memory = measured([1e3 / 1.001, -1e3 / 1.001 * math.expm1(-1.001)], 1e-8, "run", path)

@@ -89,6 +89,7 @@ def mean_life(curve: Curve) -> Estimate:
     while times[-1] * up[-1] > 1e-15 * (times * up).max() and times[-1] < _LONGEST and up[-1] > 1e-280:
         further = times[-1] * _RATIO ** np.arange(1, 2 + min(len(times) // 4, 10))
         times, up = np.append(times, further), np.append(up, curve.at(further).up)
+    times, up = _before_overflow(times, up)
     weight = times * up
     if not weight.any():  # all is over before the first scale, as in a long series
         if curve.at(np.array([_SMALLEST])).up[0] == 0:
@@ -107,6 +108,16 @@ def mean_life(curve: Curve) -> Estimate:
 
     areas, errors = integrate(surviving, np.unique(marks))
     return Estimate(areas[-1] + beyond, errors[-1] + beyond * 1e-6, weakest(curve.method, "numeric"))
+
+
+def _before_overflow(times: Array, up: Array) -> tuple[Array, Array]:
+    """A formula such as 1 / sqrt(1 + t^2) drops from its power law to 0 where t^2 overflows. That is no end of life."""
+    count = int(np.count_nonzero(up))
+    if 2 < count < len(up) and 0 < up[count - 1] < 1e-20:
+        a, b, c = np.log(up[count - 3 : count])
+        if abs(a - 2 * b + c) < 1e-6 * (a - b):
+            return times[:count], up[:count]
+    return times, up
 
 
 def _power_tail(weight: Array) -> float:

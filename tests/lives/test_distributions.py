@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import rblang
 from tests.support import close, refusal, value
@@ -85,6 +85,8 @@ def test_mean_life_and_b_lives(written):
         ("custom(reliability = 0.3 * exp(-t) + 0.7 * exp(-2 * t))", "unreliability(a, 1e-20)", 1.7e-20),
         ("custom(hazard = if t < 10 then 0.01 else 0.2)", "reliability(a, 15)", math.exp(-1.1)),
         ("custom(reliability = 2 * exp(-t) - exp(-2 * t))", "unreliability(a, 1e-14)", 1e-28),
+        ("custom(reliability = 1 / sqrt(1 + t^2))", "mttf(a)", math.inf),
+        ("custom(reliability = 1 / (1 + t^4)^0.3)", "mttf(a)", special.beta(0.25, 0.05) / 4),
         ("custom(hazard = exp(-t))", "[reliability(a, inf), mttf(a)]", [math.exp(-1), math.inf]),
         ("custom(hazard = 2 / (1 + t))", "mttf(a)", 1),
         ("mixture(weights = [1e-9, 1 - 1e-9], parts = [fixed(1e12), fixed(1)])", "mttf(series(a, b))", 1001 - 1e-9),
