@@ -10,7 +10,7 @@ import numpy as np
 
 from rblang.diagnostics import NotApplicable, error
 from rblang.ir.chains import Decision
-from rblang.ir.distributions import Parametric
+from rblang.ir.distributions import Family, Parametric, slot
 from rblang.ir.expressions import TIME, Const, Expr
 from rblang.ir.items import Component, Item
 from rblang.ir.measures import IMPORTANCES, Measure
@@ -174,7 +174,7 @@ def measure_in_bulk(measure: Measure, columns: list[Array], scope: Evaluator) ->
         _check(measure, dict(zip(measure.keys, columns, strict=True)), scope)
         return availability_in_bulk(plan, columns[0] if columns else None, measure.name == "availability", scope)
     _check(measure, dict(zip(measure.keys, columns, strict=True)), scope)
-    arguments = {expr: scope.estimate(expr) for life in lives for expr in life.arguments}
+    arguments = {expr: scope.estimate(expr) for expr in {expr for life in lives for expr in life.arguments}}
     if any(estimate.method != "exact" for estimate in arguments.values()):
         return None
     values = {expr: np.atleast_1d(to_float(estimate.value)) for expr, estimate in arguments.items()}
@@ -185,13 +185,17 @@ def measure_in_bulk(measure: Measure, columns: list[Array], scope: Evaluator) ->
     times = columns[0] if columns else np.array([math.inf])
     count = max([len(times), *map(len, values.values())])
     result, step = np.empty(count), max(8, 2_000_000 // max(1, len(lives)))
+    by_family: dict[Family, list[int]] = {}
+    for row, life in enumerate(lives):
+        by_family.setdefault(life.family, []).append(row)
     for start in range(0, count, step):
         here = slice(start, start + step)
-        chances = {}
-        for life in dict.fromkeys(lives):
-            bound: dict[Expr, Array] = {s: np.broadcast_to(values[v], count)[here] for s, v in life.slots.items()}
-            bound[TIME] = np.broadcast_to(times, count)[here]
-            chances[life] = [scope.array(side, bound) for side in (life.family.reliability, life.family.unreliability)]
-        up, down = np.array([chances[life] for life in lives]).reshape(-1, 2, len(result[here])).swapaxes(0, 1)
+        up, down = np.empty((2, len(lives), len(result[here])))
+        for family, rows in by_family.items():
+            bound: dict[Expr, Array] = {TIME: np.broadcast_to(times, count)[None, here]}
+            for place, name in enumerate(family.parameters):
+                given = (values[lives[row].arguments[place]] for row in rows)
+                bound[slot(name)] = np.array(np.broadcast_arrays(*(v if len(v) == 1 else v[here] for v in given)))
+            up[rows], down[rows] = (scope.array(side, bound) for side in (family.reliability, family.unreliability))
         result[here] = evaluate_plan(plan, up, down)[measure.name.startswith("un")]
     return Estimate(result)

@@ -21,6 +21,7 @@ from rblang.syntax import tree
 Builtin = Callable[[World, str, tree.Call, Scope], Value]
 Binder = Callable[[tree.Name, tree.Expression, Scope], Binding]
 
+_STEPS_PER_CALL = 4
 BUILTIN_VALUES: dict[str, Value] = {
     "t": Quantity(TIME, BARE),
     "inf": Quantity(INFINITY),
@@ -123,6 +124,7 @@ def _call(world: World, call: tree.Call, scope: Scope) -> Value:
     if declared in scope.callers:
         path = " -> ".join(d.name for d in (*scope.callers[scope.callers.index(declared) :], declared))
         raise error("cycle", f"a function cannot call itself: {path}", call.span, "use `sum` or `product` over a list")
+    world.spend(_STEPS_PER_CALL, call.span)
     inner = bind_arguments(call, declared, scope, lambda _, expression, home: Deferred(expression, home))
     return world.evaluate(declared.statement.value, inner)
 

@@ -46,7 +46,7 @@ class Effect:
 def effects(asked: Asked, pairs: bool, scope: Evaluator) -> list[Effect]:
     item, dependencies = asked.measure.item, asked.measure.dependencies
     outages = Outages([item], dependencies)
-    seen = set(outages.items)
+    seen = outages.places.keys()
     causes = [trigger.cause for trigger in dependencies.triggers if not seen.isdisjoint(trigger.dependents)]
     components = components_of(item, *causes)
     count = len(components) * (len(components) + 1) // 2 if pairs else len(components)
@@ -64,7 +64,7 @@ def effects(asked: Asked, pairs: bool, scope: Evaluator) -> list[Effect]:
     rows = []
     for i in np.argsort(ranks, kind="stable"):
         mode, lost = modes[i], outages.lost(modes[i])
-        names = [each.name for each in outages.items if each in lost and each not in already and each not in mode]
+        names = [each.name for each in sorted(lost - already - set(mode), key=outages.places.__getitem__)]
         rows.append(
             Effect(
                 int(ranks[i]),

@@ -15,20 +15,40 @@ class Outages:
     def __init__(self, roots: Iterable[Item], dependencies: Dependencies) -> None:
         self.triggers = [trigger for trigger in dependencies.triggers if trigger.probability == ONE]
         self.items = list(walk(*roots, *(trigger.cause for trigger in self.triggers)))
+        self.places = {item: place for place, item in enumerate(self.items)}
+        self._users: dict[Item, list[Item]] = {}
+        for item in self.items:
+            for child in item.children:
+                self._users.setdefault(child, []).append(item)
+        self._claimants = [item for item in self.items if isinstance(item, Spare | Standby)]
+        self._lost_anyway = _lost(self.items, set(), set())
 
     def lost(self, failed: Collection[Item] = ()) -> set[Item]:
-        forced = set(failed)
+        forced = {item for item in failed if item in self.places}
         while True:
-            lost, claimed = set[Item](), set[Item]()
-            for item in self.items:
-                if item in forced or not _works(item, [child not in lost for child in item.children], claimed):
-                    lost.add(item)
-            dependents = {
-                d for t in self.triggers if t.cause in lost for d in t.dependents if not isinstance(d, Constant)
-            }
-            if dependents <= forced:
+            lost = _lost(self._above([*forced, *self._claimants]), forced, self._lost_anyway)
+            struck = {each for trigger in self.triggers if trigger.cause in lost for each in trigger.dependents}
+            struck = {each for each in struck if each in self.places and not isinstance(each, Constant)}
+            if struck <= forced:
                 return lost
-            forced |= dependents
+            forced |= struck
+
+    def _above(self, items: list[Item]) -> list[Item]:
+        """These and all that use them, inputs first."""
+        found = set(items)
+        while items:
+            fresh = {user for user in self._users.get(items.pop(), ()) if user not in found}
+            found |= fresh
+            items += fresh
+        return sorted(found, key=self.places.__getitem__)
+
+
+def _lost(changed: Iterable[Item], forced: set[Item], before: set[Item]) -> set[Item]:
+    lost, claimed = set(before), set[Item]()
+    for item in changed:
+        works = item not in forced and _works(item, [child not in lost for child in item.children], claimed)
+        (lost.discard if works else lost.add)(item)
+    return lost
 
 
 def _works(item: Item, working: Sequence[bool], claimed: set[Item]) -> bool:

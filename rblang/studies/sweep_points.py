@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -18,7 +19,7 @@ from rblang.numeric.operations import to_float
 from rblang.semantics.elaborate import Formula
 from rblang.simulation.executor import results_of
 
-_PROBES = (1, 15)
+_GROWTH, _SLOW_SECONDS = 4, 3.0
 _CHUNK_SECONDS = 0.5
 _MOST_CELLS = 200_000
 
@@ -152,15 +153,17 @@ def _at(fault: ModelError, values: Mapping[str, Any]) -> ModelError:
 def evaluate_points(work: Evaluation, groups: Sequence[Points], task: str) -> Values:
     """The groups' points, one after another. The first few show how many make a piece of work worth sending away."""
     settings, total = work.model.settings, sum(map(len, groups))
-    parts, rest, seconds = [], groups[0], 0.0
+    parts, rest, size, earlier = [], groups[0], 1, math.inf
     work.settings = replace(settings, progress=None)
-    for count in _PROBES:
-        if len(rest) and seconds < _CHUNK_SECONDS / _PROBES[-1] * 4:
-            start = time.perf_counter()
-            parts.append(work(rest[:count]))
-            seconds, rest = (time.perf_counter() - start) / count, rest[count:]
     most = max(1, _MOST_CELLS // (1 if work.times is None else len(work.times)))
-    size = int(np.clip(_CHUNK_SECONDS / max(seconds, 1e-9), 1, most))
+    while len(rest):
+        start = time.perf_counter()
+        parts.append(work(rest[:size]))
+        seconds, rest = time.perf_counter() - start, rest[size:]
+        # A piece grows while it is quick, or while more points add little to its time.
+        if size == most or seconds > _SLOW_SECONDS or seconds > max(_CHUNK_SECONDS / _GROWTH, earlier * _GROWTH / 2):
+            break
+        size, earlier = min(size * _GROWTH, most), seconds
     done = sum(part.values.shape[1] for part in parts)
     with closing(results_of(work, _pieces([rest, *groups[1:]], size), settings)) as results:
         for part in results:
