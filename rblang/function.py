@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,12 +14,20 @@ import numpy as np
 from rblang.compilation import Compilation
 from rblang.diagnostics import ModelError, error, unknown
 from rblang.ir.expressions import TIME, Expr, Symbol
+from rblang.ir.measures import Measure
 from rblang.numeric.curve import Estimate, Method, weakest
 from rblang.numeric.evaluator import Evaluator
 from rblang.numeric.operations import to_float
+from rblang.plan.plan import Question
 from rblang.results import Result
 from rblang.semantics.elaborate import Formula
 from rblang.settings import Settings
+
+_LONG, _SAMPLE, _MOST_PARTS = 100_000, 32, 500
+_POINTWISE = {
+    **dict.fromkeys(("reliability", "unreliability"), Question.RELIABILITY),
+    **dict.fromkeys(("availability", "unavailability"), Question.AVAILABILITY),
+}
 
 
 class Function:
@@ -98,6 +107,8 @@ class Function:
         formula, kept = self._compiled(key)
         assert isinstance(formula.value, Expr)
         symbols: dict[Expr, Any] = {self._symbols[n]: a if a.ndim else float(a) for n, a in arrays.items()}
+        if quick := self._by_formula(formula, kept.given(), symbols, shape):
+            return quick
         if symbols.keys() <= {TIME}:
             with self._lock:  # the curves are the same at each call, and are kept
                 found: Estimate = kept.result(formula.value, formula.span, symbols)
@@ -105,6 +116,32 @@ class Function:
             found = kept.given(symbols=symbols).result(formula.value, formula.span)
         value, spread = (_filled(each, shape) for each in (to_float(found.value), found.error))
         return Result(self.expression, value, formula.unit, found.method, spread, warnings=tuple(kept.warnings))
+
+    def _by_formula(
+        self, formula: Formula, scope: Evaluator, symbols: dict[Expr, Any], shape: tuple[int, ...]
+    ) -> Result | None:
+        """Long arrays go faster through the plain formula, where there is one and a sample shows it to be the same."""
+        count = math.prod(shape)
+        if count < _LONG or self._settings.method == "simulation" or not isinstance(expr := formula.value, Measure):
+            return None
+        if expr.name not in _POINTWISE or expr.keys != ("t",):
+            return None
+        from rblang.codegen import tape
+
+        flat = {symbol: np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for symbol, v in symbols.items()}
+        some = slice(None, None, count // _SAMPLE)
+        if len(scope.plan(expr.item, expr.dependencies, _POINTWISE[expr.name]).parts) > _MOST_PARTS:
+            return None
+        if (straight := tape.straight_formula(expr, scope)) is None:
+            return None
+        sample = scope.given(symbols={s: v[some] if np.ndim(v) else v for s, v in flat.items()}).result(
+            expr, formula.span
+        )
+        values = tape.run(straight, flat, count, scope) if sample.method == "exact" else np.full(count, np.nan)
+        if np.isnan(values).any() or not np.allclose(values[some], sample.value, rtol=1e-12, atol=1e-300):
+            return None
+        values = values.clip(0.0, 1.0, out=values).reshape(shape)
+        return Result(self.expression, values, None, "exact", np.zeros(shape), warnings=tuple(scope.warnings))
 
 
 def _filled(values: Any, shape: tuple[int, ...]) -> Any:

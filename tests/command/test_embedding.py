@@ -126,3 +126,15 @@ def test_the_notebook_magic(tmp_path, monkeypatch):
     assert run["life"].value == close(5 / 6) and "0.83333" in run._repr_html_()
     assert "&lt;b&gt;Pump" in shell.user_ns["pumps"]._repr_html_()
     assert not shell.run_cell("%%rbl pumps\nblock x = y").success and "pumps" not in shell.user_ns
+
+
+@pytest.mark.parametrize("measure", ["reliability", "unreliability"])
+def test_long_arrays_give_the_same_and_are_checked_too(measure):
+    function = rblang.loads(TEXT).function(f"{measure}(top, t)", "t", "rate")
+    t, rate = np.geomspace(1e-12, 100, 60_001), np.array([[0.1], [1.0]])
+    up, down = np.exp(-2 * rate * t), -np.expm1(-2 * rate * t)
+    side, other = (up, down) if measure == "reliability" else (down, up)
+    np.testing.assert_allclose(function(t, rate), side**3 + 3 * side**2 * other, rtol=1e-13)
+    t[12345] = -1
+    with pytest.raises(rblang.ModelError):
+        function(t, rate)

@@ -60,9 +60,9 @@ class _Watch(dict[str, Any]):
 class Lowerer:
     """Without `loops` the result calls no solver. `folded` describes what was computed at once instead."""
 
-    def __init__(self, scope: Evaluator, loops: bool) -> None:
+    def __init__(self, scope: Evaluator, loops: bool, longest: int | None = None) -> None:
         self.scope, self.loops, self.folded = scope, loops, list[str]()
-        self.items = Lowering(scope, self.scalar, 800 if loops else 50_000)
+        self.items = Lowering(scope, self.scalar, longest or (800 if loops else 50_000))
         self._done: dict[Expr, Expr] = {}
 
     def scalar(self, root: Expr) -> Expr:
