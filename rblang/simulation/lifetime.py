@@ -132,11 +132,17 @@ def _has_long_tail(tables: Tables) -> bool:
 
 def time_to(estimator: Estimator, level: float, age: float | None) -> Reading:
     """When the unreliability reaches the level. Rough looks bracket it, and runs over a grid then find it."""
+    seen: dict[float, float] = {}
 
     def side(time: float, look: Callable[[Aim], Reading] = estimator.glance) -> int:
         (value,), (error,), _ = look(aim := first_failure_by(age, np.array([time])))
-        if estimator.pilot(aim.watch).work * level > _HOPELESS * max(value + error, level / 100):
+        work = estimator.pilot(aim.watch).work
+        if work * level > _HOPELESS * max(value + error, level / 100):
             raise _unclear(estimator)  # so long a run, and still so far from the level
+        seen[time] = value
+        flat = any(then <= time / 16 and 0 < value - error <= earlier for then, earlier in seen.items())
+        if flat and value + error < level and time < FOREVER and work > _HOPELESS / 300:
+            raise _unclear(estimator)  # the runs that are left seem never to fail, and each look costs more
         return int(value - 1.5 * error > level) - int(value + 1.5 * error < level)
 
     def sure_side(time: float) -> int:

@@ -8,6 +8,7 @@ import html
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, field, fields
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ from rblang.ir.items import Component, Holds, Item
 from rblang.ir.measures import Measure
 from rblang.plan.planner import changing_with_time
 from rblang.results import Requirement, Result
+from rblang.semantics.elaborate import Formula
 from rblang.studies.asking import number, time_of
 from rblang.studies.cutsets import MinimalSets, has_long_run
 from rblang.studies.importance import Importance, importances
@@ -191,10 +193,14 @@ class _Writer:
 
     def equation(self) -> str:
         item, formula = self.model.item(self.subject)
-        if isinstance(item, Holds | Component):
-            formula = self.model.formula(
-                f"{'unavailability' if self._restored(item) else 'mttf'}({item.name or self.subject})"
-            )
+        if not isinstance(item, Holds | Component):
+            return self._typeset(formula)
+        # Its own equation would be a single symbol.
+        measures = ["mttf", *["unavailability"] * self._restored(item)]
+        formulas = (self.model.formula(f"{measure}({self.subject})") for measure in measures)
+        return "".join(_attempt(partial(self._typeset, each)) for each in formulas)
+
+    def _typeset(self, formula: Formula) -> str:
         equation = self.model.equation(formula, scope=self.scope)
         steps = equation.mathml_steps
         if len(steps) > _MOST_STEPS or sum(map(len, steps)) > 300_000:

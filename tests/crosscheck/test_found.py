@@ -214,3 +214,9 @@ def test_the_compiled_density_of_a_spare_whose_own_is_infinite_at_first(target, 
     """)
     expected = quad(lambda dose: exp(dose ** (1 / 0.7) - 1 - dose), 0, 1, epsabs=0, epsrel=1e-12)[0]
     assert run(target, model, ["density(pair, t)"], [(0, (1,))], tmp_path) == close([expected], 1e-8)
+
+
+def test_a_level_above_a_plateau_is_not_simulated_for_ever():
+    text = "component x ~ rayleigh(sigma = 1) { repair ~ fixed(1) }\n"
+    text += "markov y { states a, b, c; a -> b, c @ 1; fails when b }"
+    assert refusal(text, "time_to(parallel(x, y), unreliability = 0.8)").code in ("nothing-seen", "too-long")

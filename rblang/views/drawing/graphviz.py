@@ -22,15 +22,24 @@ class Link:
 
 
 def arranged(
-    nodes: Sequence[Picture], links: Sequence[Link], round_nodes: bool = False, ends: bool = False
+    nodes: Sequence[Picture],
+    links: Sequence[Link],
+    round_nodes: bool = False,
+    ends: bool = False,
+    columns: Sequence[int] = (),
 ) -> tuple[Picture, list[tuple[float, float]]]:
-    """The graph from left to right, and the centre of each node. With `ends`, node 0 is first and node 1 last."""
+    """The graph from left to right, and the centre of each node. With `ends`, node 0 is first and node 1 last.
+
+    `columns` may give each node's column.
+    """
     lines = [
         "digraph { rankdir=LR; nodesep=0.3; ranksep=0.35; edge [dir=none];",
         f'node [shape={"ellipse" if round_nodes else "box"}, fixedsize=true, label=""];',
         *(f"{i} [width={node.width / 72:.3f}, height={node.height / 72:.3f}];" for i, node in enumerate(nodes)),
         "{ rank=source; 0 } { rank=sink; 1 }" * ends,
     ]
+    for column in sorted(set(columns)):
+        lines.append("{ rank=same; " + " ".join(str(i) for i, its in enumerate(columns) if its == column) + " }")
     for number, link in enumerate(links):
         size = f'fixedsize="true" width="{text_width(link.label, 10) + 12:.0f}" height="16"'
         room = f'<table border="0" {size}><tr><td></td></tr></table>'

@@ -10,7 +10,7 @@ from rblang.compilation import Compilation
 from rblang.diagnostics import NotApplicable, error
 from rblang.ir.chains import Chain
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.expressions import ZERO, Expr, OnChain, Param, nodes_of, op
+from rblang.ir.expressions import ZERO, Expr, OnChain, Param, at_defaults, nodes_of, op
 from rblang.ir.items import Holds
 from rblang.ir.measures import Measure
 from rblang.plan.chains.explore import explore
@@ -29,6 +29,7 @@ class State:
     lines: list[str]
     initial: bool
     down: bool
+    depth: int
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,18 @@ def state_graph(chain: Chain, model: Compilation) -> StateGraph:
         rates.setdefault((source, target), []).append(space.rates[index])
     if len(rates) > _MOST_LINKS:
         raise too_large
-    starts = [state for state, chance in space.initial if chance != ZERO]
-    order = list(starts)  # breadth first, so that the picture reads from the start onward
+    starts = [state for state, chance in space.initial if at_defaults(chance) != ZERO]
+    order, depths = list(starts), dict.fromkeys(starts, 0)  # breadth first, so that it reads from the start onward
     for state in order:
-        order += dict.fromkeys(target for source, target in rates if source == state and target not in order)
+        fresh = [target for source, target in rates if source == state and target not in depths]
+        order += fresh
+        depths.update(dict.fromkeys(fresh, depths[state] + 1))
+    order += [state for state in range(space.size) if state not in depths]
     states = [
-        State(explored.describe(s).replace("`", "").strip("()").split(", "), s in starts, bool(down[s])) for s in order
+        State(
+            explored.describe(s).replace("`", "").strip("()").split(", "), s in starts, bool(down[s]), depths.get(s, 0)
+        )
+        for s in order
     ]
     links = [Link(order.index(a), order.index(b), _label(op("add", *terms), model)) for (a, b), terms in rates.items()]
     caption = "probabilities per step" if chain.step else f"rates per {model.program.unit}"
@@ -83,7 +90,10 @@ def _label(rate: Expr, model: Compilation) -> str:
 
 
 def state_diagram(graph: StateGraph) -> Picture:
-    picture = arranged([_state(state) for state in graph.states], graph.links, round_nodes=True)[0]
+    columns = [state.depth for state in graph.states]
+    if any(columns[link.source] == columns[link.target] for link in graph.links):
+        columns = []  # Graphviz puts the labels of arrows within a column on top of one another
+    picture = arranged([_state(state) for state in graph.states], graph.links, round_nodes=True, columns=columns)[0]
     picture.width, picture.height = max(picture.width, text_width(graph.caption, 10)), picture.height + 18
     picture.text(0, picture.height, graph.caption, 10, FAINT, start=True)
     return picture.padded(12)
