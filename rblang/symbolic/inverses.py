@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from rblang.diagnostics import NotApplicable, error
 from rblang.ir.arithmetic import Undefined
-from rblang.ir.expressions import INFINITY, TIME, ZERO, Expr, Op, Symbol, fold
+from rblang.ir.expressions import INFINITY, TIME, ZERO, Expr, Op, Param, Symbol, fold, nodes_of, postorder
 from rblang.symbolic.context import Context
 from rblang.symbolic.polynomials import by_first_variable
 from rblang.symbolic.terms import (
@@ -62,6 +62,8 @@ def time_at(reliability: Expr, level: Expr, context: Context) -> Expr:
         if value is not None and 0 <= value < INFINITY.value and _is_zero(gap, time, candidate, context):
             if context.value(replace(reliability, {TIME: ZERO}), generic=True) != 1:
                 context.notes["The time holds only where the level is reached after the start."] = None
+            if any(is_op(node, "log") and nodes_of(node, Param) for node in postorder(unnamed(candidate))):
+                context.notes["The time holds only where it is real; elsewhere the level is never reached."] = None
             return candidate
     raise no_closed_form("the time to this level has no closed form")
 

@@ -220,3 +220,8 @@ def test_a_level_above_a_plateau_is_not_simulated_for_ever():
     text = "component x ~ rayleigh(sigma = 1) { repair ~ fixed(1) }\n"
     text += "markov y { states a, b, c; a -> b, c @ 1; fails when b }"
     assert refusal(text, "time_to(parallel(x, y), unreliability = 0.8)").code in ("nothing-seen", "too-long")
+
+
+def test_the_equation_of_a_time_that_may_never_come_says_so():
+    text = "param p = 1; component x ~ exponential(rate = 1); component y ~ static(unreliability = p)"
+    assert "never reached" in rblang.loads(text).steps("time_to(parallel(x, y), unreliability = 0.37)").text

@@ -184,7 +184,9 @@ class Rewards:
         from scipy import sparse
 
         if self._kept not in self._near:
-            columns = sparse.block_diag([self.columns[: self._kept], np.ones((1, 1))], format="csr")
+            columns = sparse.block_diag(
+                [sparse.csr_array(self.columns[: self._kept]), sparse.eye_array(1)], format="csr"
+            )
             near = Solution(self.solution.process.nearest(self._kept), self.solution.settings)
             self._near = {self._kept: Rewards(near, sparse.csr_array(columns))}
         return self._near[self._kept]
