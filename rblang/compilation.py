@@ -75,6 +75,11 @@ class Compilation:
         return Compilation(self.program, self.settings, self.changes + _batches(values))
 
     @property
+    def changes_text(self) -> str:
+        """What `--set` and `where` have changed, as it was written."""
+        return ", ".join(f"{name.span.text} = {value.span.text}" for batch in self.changes for name, value in batch)
+
+    @property
     def name(self) -> str:
         return self.program.main.span.source.name
 
@@ -165,7 +170,7 @@ class Compilation:
         except RecursionError:
             raise too_deep(formula.span) from None
         except ModelError as fault:
-            raise type(fault)(d if d.span else replace(d, span=formula.span) for d in fault.diagnostics) from None
+            raise fault.placed(formula.span) from None
 
     def number(self, formula: Formula) -> Result:
         """For callers that cannot use an equation. Raises `Unbound` where a symbol is left."""
@@ -182,7 +187,7 @@ class Compilation:
         except RecursionError:
             raise too_deep(formula.span) from None
         except ModelError as fault:
-            raise type(fault)(d if d.span else replace(d, span=formula.span) for d in fault.diagnostics) from None
+            raise fault.placed(formula.span) from None
         value: Any = float(to_float(found.value))
         if formula.truth:
             value = bool(value)

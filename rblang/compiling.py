@@ -29,7 +29,7 @@ def code_of(
         requests.append(Request(formula.name, formula.value, formula.span.text, formula.unit, formula.span))
     unit, params = model.program.unit, model.model.params()
     units = {name: unit_name(value.dimension, unit) for name, value in params.items() if isinstance(value, Quantity)}
-    changes = ", ".join(f"{name.span.text} = {value.span.text}" for batch in model.changes for name, value in batch)
+    changes = model.changes_text
     source = Path(model.name).name + f" with {changes}" * bool(changes)
     try:
         return generate(requests, target, source, units | {"": unit}, scope, file_name)

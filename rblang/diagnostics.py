@@ -7,7 +7,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -118,6 +118,10 @@ class ModelError(Exception):
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.diagnostics))
+
+    def placed(self, span: Span) -> ModelError:
+        """The same, with the span on each diagnostic that has none."""
+        return type(self)(each if each.span else replace(each, span=span) for each in self.diagnostics)
 
 
 class NotApplicable(ModelError):

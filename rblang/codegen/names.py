@@ -13,12 +13,12 @@ _LETTERS = {"Þ": "Th", "þ": "th", "Ð": "D", "ð": "d", "Æ": "Ae", "æ": "ae"
 class Names:
     """`is_reserved` tells the target's own words. With `unicode`, letters of any script stay."""
 
-    def __init__(self, is_reserved: Callable[[str], bool], unicode: bool = False, fold_case: bool = False) -> None:
-        self.is_reserved, self.unicode, self.fold_case = is_reserved, unicode, fold_case
+    def __init__(self, is_reserved: Callable[[str], bool], unicode: bool = False) -> None:
+        self.is_reserved, self.unicode = is_reserved, unicode
         self.taken: dict[str, int] = {}
 
     def copy(self) -> Names:
-        other = Names(self.is_reserved, self.unicode, self.fold_case)
+        other = Names(self.is_reserved, self.unicode)
         other.taken = dict(self.taken)
         return other
 
@@ -29,11 +29,10 @@ class Names:
         if base[0].isdigit() or base.lower().startswith("rbl_"):
             base = f"x_{base}"
         name = base = f"{base}_" if self.is_reserved(base) else base
-        key = base.lower() if self.fold_case else base
-        while (name.lower() if self.fold_case else name) in self.taken or self.is_reserved(name):
-            self.taken[key] = self.taken.get(key, 1) + 1
-            name = f"{base.rstrip('_')}_{self.taken[key]}"
-        self.taken.setdefault(name.lower() if self.fold_case else name, 1)
+        while name in self.taken or self.is_reserved(name):
+            self.taken[base] = self.taken.get(base, 1) + 1
+            name = f"{base.rstrip('_')}_{self.taken[base]}"
+        self.taken.setdefault(name, 1)
         return name
 
 

@@ -95,6 +95,11 @@ class Mixture(Distribution):
     parts: tuple[Distribution, ...]
 
 
+def parts_of(law: Distribution | None) -> tuple[Distribution | None, ...]:
+    """The parts of a mixture, which holds no further mixtures; anything else alone."""
+    return law.parts if isinstance(law, Mixture) else (law,)
+
+
 @dataclass(frozen=True, slots=True)
 class CustomReliability(Distribution):
     """Given by its reliability in `TIME`."""

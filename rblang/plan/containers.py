@@ -51,6 +51,11 @@ class Unit:
     clock: Clock | None
     clocks: dict[Component, Clock]
 
+    @property
+    def ageing(self) -> list[tuple[Item, Clock]]:
+        """Each thing in it that has an age of its own, with its clock."""
+        return [(self.item, self.clock)] if self.clock else list(self.clocks.items())
+
 
 @dataclass(frozen=True, eq=False)
 class Container:

@@ -7,7 +7,14 @@ from collections.abc import Iterator
 from rblang.ir.chains import Chain
 from rblang.ir.changes import tied_items
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.distributions import Condition, CustomReliability, CustomUnavailability, Distribution, Lifetime, Mixture
+from rblang.ir.distributions import (
+    Condition,
+    CustomReliability,
+    CustomUnavailability,
+    Distribution,
+    Lifetime,
+    parts_of,
+)
 from rblang.ir.expressions import TIME, OnChain, nodes_of, postorder
 from rblang.ir.families import is_family
 from rblang.ir.items import Component, Holds, Item, Not, Xor, walk
@@ -51,7 +58,7 @@ def _with_copies(item: Item, dependencies: Dependencies) -> Iterator[tuple[Item,
         for each in involved(*subject):
             yield each, subject[1]
             laws = (each.life, each.dormant, each.repair) if isinstance(each, Component) else ()
-            for law in (part for whole in laws if whole for part in _flattened(whole)):
+            for law in (part for whole in laws for part in parts_of(whole)):
                 if isinstance(law, Lifetime) and law not in seen:
                     seen.add(law)
                     pending.append((law.item, law.dependencies))
@@ -75,17 +82,13 @@ def changing_with_time(item: Item, dependencies: Dependencies) -> list[Item]:
         each
         for each, _ in _with_copies(item, dependencies)
         if (isinstance(each, Holds) and nodes_of(each.condition, OnChain))
-        or (isinstance(each, Component) and (each.repairable or any(map(_changes, _flattened(each.life)))))
+        or (isinstance(each, Component) and (each.repairable or any(map(_changes, filter(None, parts_of(each.life))))))
     ]
 
 
 def discrete_chains(item: Item) -> list[Chain]:
     leaves = (leaf for each in walk(item) if isinstance(each, Holds) for leaf in nodes_of(each.condition, OnChain))
     return list(dict.fromkeys(leaf.chain for leaf in leaves if leaf.chain.step is not None))
-
-
-def _flattened(life: Distribution | None) -> tuple[Distribution, ...]:
-    return life.parts if isinstance(life, Mixture) else (life,) if life else ()
 
 
 def _changes(life: Distribution) -> bool:

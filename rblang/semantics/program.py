@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from rblang.diagnostics import Diagnostic, ModelError, Source, Span, error, unknown
 from rblang.resources import resource_folder
@@ -60,7 +60,7 @@ def _add(program: Program, file: tree.File, importer: Importer, limits: Limits, 
                     _add(program, found, importer, limits, trail)
                 program.imports[statement.span] = found
             except ModelError as fault:
-                errors += [d if d.span else replace(d, span=statement.span) for d in fault.diagnostics]
+                errors += fault.placed(statement.span).diagnostics
     if errors:
         raise ModelError(list(dict.fromkeys(errors))[:50])
 

@@ -63,10 +63,6 @@ class _Running:
     ages: tuple[Expr, ...]
 
 
-def _elements(unit: Unit) -> list[tuple[Item, Clock]]:
-    return [(unit.item, unit.clock)] if unit.clock else list(unit.clocks.items())
-
-
 class _Histories:
     """A running unit enters a term once: by its density where it fails, or by its reliability at the end."""
 
@@ -78,7 +74,7 @@ class _Histories:
     def reliability(self) -> Expr:
         top, units = self.top, self.container.units
         weights = map(self.context.term, top.weights) if isinstance(top, LoadShare) else [ONE] * top.need
-        running = [_Running(u, w, (ZERO,) * len(_elements(u))) for u, w in zip(units, weights, strict=False)]
+        running = [_Running(u, w, (ZERO,) * len(u.ageing)) for u, w in zip(units, weights, strict=False)]
         dead = [self._dead_at_start(each) for each in running]
         terms = []
         for failed in product(*((False,) if chance == ZERO else (False, True) for chance in dead)):
@@ -105,7 +101,7 @@ class _Histories:
             return self._lasting(running, time, taken, depth, switched)
         terms, skipped = [], self.context.term(self.top.handover) if isinstance(self.top, Standby) else ZERO
         for position, spare in enumerate(self.container.units[taken:], taken + 1):
-            started = _Running(spare, ONE, tuple(self._age_after(*each, time) for each in _elements(spare)))
+            started = _Running(spare, ONE, tuple(self._age_after(*each, time) for each in spare.ageing))
             terms.append(mul(skipped, self._restored((*running, started), time, position, depth, True)))
             fresh = all(age == ZERO for age in started.ages)
             skipped = mul(
@@ -160,7 +156,7 @@ class _Histories:
                 if isinstance(self.top, LoadShare)
                 else ONE
             )
-            speeds = (replace(self.context.term(clock.wear), {LOAD: load}) for _, clock in _elements(each.unit))
+            speeds = (replace(self.context.term(clock.wear), {LOAD: load}) for _, clock in each.unit.ageing)
             yield changed(each, ages=tuple(add(age, mul(v, span)) for age, v in zip(each.ages, speeds, strict=True)))
 
     def _age_after(self, item: Item, clock: Clock, time: Expr) -> Expr:
@@ -182,7 +178,7 @@ class _Histories:
         return replace(unnamed(self.context.law(item, _NO_TIES, Question.RELIABILITY).at(True)), {TIME: age})
 
     def _survival(self, unit: Unit, ages: tuple[Expr, ...]) -> Expr:
-        chances = {item: self._reliability(item, age) for (item, _), age in zip(_elements(unit), ages, strict=True)}
+        chances = {item: self._reliability(item, age) for (item, _), age in zip(unit.ageing, ages, strict=True)}
         if unit.clock:
             return chances[unit.item]
         plan = self.context.evaluator.plan(unit.item, _NO_TIES, Question.RELIABILITY)

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 Polynomial = dict[int, int]
 BITS = 24
 _MASK = (1 << BITS) - 1
-MOST_DEGREE = 1 << (BITS - 4)
 
 
 def variable(index: int) -> Polynomial:

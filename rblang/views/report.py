@@ -126,14 +126,12 @@ class _Writer:
         digests = {
             Path(n).name: hashlib.sha256(f.span.source.text.encode()).hexdigest()[:16] for n, f in program.files.items()
         }
-        changes = [f"{target.span.text} = {value.span.text}" for batch in self.model.changes for target, value in batch]
+        changes = self.model.changes_text
         lines = [
             f"Made by rblang {metadata.version('rblang')}. Times are in {program.unit}s, and rates per {program.unit}.",
             "SHA-256 of the text: " + "; ".join(f"{name} {digest}…" for name, digest in digests.items()),
         ]
-        return "".join(map(_note, lines)) + (
-            _note(f"Changed from the file: {', '.join(changes)}", "") if changes else ""
-        )
+        return "".join(map(_note, lines)) + (_note(f"Changed from the file: {changes}", "") if changes else "")
 
     def _refused(self, name: str, fault: ModelError) -> str:
         self.report.diagnostics += fault.diagnostics

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 from rblang.codegen.lower.terms import Chance, call, closure, refused, smooth_decline, times, total
 from rblang.codegen.program import cannot
 from rblang.ir.dependencies import Dependencies
-from rblang.ir.distributions import DOWN, UP, Distribution, Mixture, Parametric
+from rblang.ir.distributions import DOWN, UP, Distribution, Parametric, parts_of
 from rblang.ir.expressions import INFINITY, LOAD, ONE, ZERO, Const, Expr, op, substitute
 from rblang.ir.families import constant_rate, is_family
 from rblang.ir.items import PERFECT, Component, Item, LoadShare, Standby, Vote, components_of
-from rblang.plan.containers import Clock, Container, Unit
+from rblang.plan.containers import Container, Unit
 from rblang.plan.plan import Question
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def container_chance(container: Container, time: Expr, lowering: Lowering) -> Ch
     if time == INFINITY:
         raise cannot(f"the long run of `{top.title}`, which is not repaired, is not compiled", top.span)
     weights = [lowering.scalar(w) for w in top.weights] if isinstance(top, LoadShare) else [ONE] * top.need
-    running = tuple(_Running(u, w, (ZERO,) * len(_clocks(u))) for u, w in zip(units, weights, strict=False))
+    running = tuple(_Running(u, w, (ZERO,) * len(u.ageing)) for u, w in zip(units, weights, strict=False))
     start = _History(running, units[len(running) :], ZERO, time, len(running))
     up, down, rate = _Histories(top, lowering).onward(start)
     if any(_jumps(component.life) for component in components_of(*top.children)):
@@ -79,17 +79,9 @@ def container_chance(container: Container, time: Expr, lowering: Lowering) -> Ch
     return Chance(up, down, rate)
 
 
-def _clocks(unit: Unit) -> list[tuple[Item, Clock]]:
-    return [(unit.item, unit.clock)] if unit.clock else list(unit.clocks.items())
-
-
-def _parts(life: Distribution | None) -> tuple[Distribution | None, ...]:
-    return life.parts if isinstance(life, Mixture) else (life,)
-
-
 def _jumps(life: Distribution | None) -> bool:
     """After time 0. Any life but a named one may."""
-    return any(not isinstance(part, Parametric) or is_family(part, "fixed") for part in _parts(life))
+    return any(not isinstance(part, Parametric) or is_family(part, "fixed") for part in parts_of(life))
 
 
 def _mixed(*terms: tuple[Expr, Chance]) -> Chance:
@@ -101,7 +93,7 @@ class _Histories:
         self.top, self.lowering, self.count = top, lowering, 0
 
     def speeds(self, member: _Running, history: _History) -> list[Expr]:
-        clocks = [clock for _, clock in _clocks(member.unit)]
+        clocks = [clock for _, clock in member.unit.ageing]
         if isinstance(self.top, Standby):
             return [ONE] * len(clocks)
         load = self.top.load * member.weight / total(each.weight for each in history.running)
@@ -109,7 +101,7 @@ class _Histories:
 
     def aged(self, unit: Unit, ages: list[Expr], speeds: list[Expr]) -> Chance:
         found: dict[Item, Chance] = {}
-        for (item, _), age, speed in zip(_clocks(unit), ages, speeds, strict=True):
+        for (item, _), age, speed in zip(unit.ageing, ages, speeds, strict=True):
             chance = self.lowering.chance(item, Dependencies(), Question.RELIABILITY, age)
             found[item] = chance._replace(rate=times(speed, chance.rate))
         return (
@@ -182,20 +174,22 @@ class _Histories:
     def cuts(self, history: _History, i: int) -> Iterator[Expr]:
         """Around the failing unit's peak, at its corners, and where a spare's corner falls on the end."""
         member = history.running[i]
-        for (item, _), age, speed in zip(_clocks(member.unit), member.ages, self.speeds(member, history), strict=True):
-            for life in (part for c in components_of(item) for part in _parts(c.life) if isinstance(part, Parametric)):
+        for (item, _), age, speed in zip(member.unit.ageing, member.ages, self.speeds(member, history), strict=True):
+            for life in (
+                part for c in components_of(item) for part in parts_of(c.life) if isinstance(part, Parametric)
+            ):
                 levels = [] if constant_rate(life) else [(ONE - _TAIL, _TAIL), (ONE / 2, ONE / 2)]
                 marks = [substitute(life.family.quantile, {UP: up, DOWN: down}) for up, down in levels]
                 for mark in [*marks, *life.family.corners] * (life.family.name != "static"):
                     yield (self.lowering.scalar(life.formula(mark)) - age) / speed
         for component in components_of(*(spare.item for spare in history.spares)):
-            for life in (part for part in _parts(component.life) if isinstance(part, Parametric)):
+            for life in (part for part in parts_of(component.life) if isinstance(part, Parametric)):
                 yield from (history.left - self.lowering.scalar(life.formula(c)) for c in life.family.corners)
 
     def waiting(self, unit: Unit, now: Expr) -> _Running:
         """A spare as it would start."""
         ages = []
-        for item, clock in _clocks(unit):
+        for item, clock in unit.ageing:
             if clock.dormant is None:
                 ages.append(times(self.lowering.scalar(clock.dormancy), now))
                 continue

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from rblang.diagnostics import ModelError, NotApplicable, Span, error
 from rblang.ir.dependencies import Dependencies, Restriction
-from rblang.ir.distributions import CustomReliability, CustomUnavailability, Distribution, Mixture
+from rblang.ir.distributions import CustomReliability, CustomUnavailability, Distribution, parts_of
 from rblang.ir.expressions import ONE, TIME, ZERO, Const, OnChain, Op, Variable, nodes_of, postorder, substitute
 from rblang.ir.families import is_family
 from rblang.ir.items import Component, Holds, Item, LoadShare, Not, Priority, Spare, Standby, Xor, walk
@@ -18,7 +18,7 @@ _SMALL_CHAIN = Settings(limits=Limits(states=50_000))
 
 def is_timeless(life: Distribution | None) -> bool:
     """Whether all is decided at time 0."""
-    for part in life.parts if isinstance(life, Mixture) else (life,):
+    for part in parts_of(life):
         if isinstance(part, CustomReliability | CustomUnavailability):
             if TIME in postorder(part.reliability if isinstance(part, CustomReliability) else part.unavailability):
                 return False
